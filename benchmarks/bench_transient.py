@@ -2,7 +2,8 @@
 
 All three use the same mesh, quadratic elements and steps, so their accuracy is the same. Each is
 timed from the mesh file to the last step, and factorises once. The plate is short-circuited, which
-needs no circuit in the peers. NGSolve's best is its real sparse Cholesky.
+needs no circuit in the peers. NGSolve solves with PARDISO; it and quasiflux take turns, and each
+keeps its best run.
 """
 
 import math
@@ -16,8 +17,9 @@ from unittest.mock import patch
 
 import numpy as np
 
-from harness import ENVIRONMENT, Row, measure, stopwatch, versus
+from harness import ENVIRONMENT, Row, best, measure, stopwatch, versus
 from meshes import DEMOS, ngsolve_mesh, write_mesh
+from ngsolve_peer import pardiso
 
 STEPS, STEP, SIGMA, DENSITY, PROBE = 200, 1e-4, 3.5e7, 1e6, (0.02, -0.004)
 GETDP = f"""
@@ -106,7 +108,7 @@ def peer(file: str) -> dict[str, Any]:
         mass = mass.mat.DeleteZeroElements(0)
         whole = ng.grad(u) * ng.grad(v) / (4e-7 * np.pi) * ng.dx + inertia
         matrix = ng.BilinearForm(whole, symmetric=True).Assemble()
-        inverse = matrix.mat.Inverse(space.FreeDofs(), inverse="sparsecholesky")
+        inverse = pardiso(matrix.mat, space, definite=True)
         load = ng.LinearForm(
             mesh.MaterialCF({"go": DENSITY, "return": -DENSITY}) * v * ng.dx
         ).Assemble()
@@ -159,7 +161,7 @@ def rows(folder: Path) -> Iterator[Row]:
         write_mesh(geo, 8, folder / "small.msh"),
         write_mesh(geo, 0.745, folder / "large.msh"),
     )
-    us, them = measure(ours, file, small), measure(peer, file)
+    us, them = best(3, lambda: measure(ours, file, small), lambda: measure(peer, file))
     detail = f"{1e3 * us['step']:.1f} ms against {1e3 * us['bare']:.1f} ms"
     yield Row(
         f"a step / a bare back-solve, {us['unknowns']:,} unknowns",

@@ -46,3 +46,25 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
 def place(point: Iterable[float]) -> str:
     """Format a position in metres for a message."""
     return "(" + ", ".join(f"{value:.6g}" for value in point) + ") m"
+
+
+_NO_MEMORY = (
+    "bad_alloc",
+    "cannot allocate memory",
+    "failed to map segment",
+    "memory allocation",
+    "memoryerror",
+    "out of memory",
+    "outofmemory",
+)
+"""How the compiled libraries, and the loader of those, say it."""
+
+
+def means_no_memory(failure: BaseException | str) -> bool:
+    """Whether an error, one of its causes or a program's last words say that memory ran out."""
+    if isinstance(failure, str):
+        return any(words in failure.lower() for words in _NO_MEMORY)
+    cause = failure.__cause__
+    return means_no_memory(f"{type(failure).__name__}: {failure}") or (
+        cause is not None and means_no_memory(cause)
+    )

@@ -47,3 +47,10 @@ def _decode(data: bytes) -> str:
         return data.decode("latin-1").translate(
             dict.fromkeys(set(range(128, 256)) - kept, UNDECODED)
         )
+
+
+def is_wide_text(path: Path) -> bool:
+    """Whether a file is in UTF-16 or UTF-32, which other programs may not read."""
+    with path.open("rb") as stream:
+        start = stream.read(64)
+    return start.startswith(tuple(mark for mark, _ in _MARKS)) or start.count(0) > len(start) / 3

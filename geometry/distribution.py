@@ -31,7 +31,7 @@ def distribute(whole: Triangulation | None, comm: mpi.Comm, degree: int | None) 
     cell_tags = dolfinx.mesh.meshtags(domain, dim, np.arange(len(values), dtype=np.int32), values)
     mesh = Mesh(domain, cell_tags, _tag_facets(domain, *comm.bcast(facets)), degree=degree)
     mesh.regions, mesh.boundaries, mesh.notes = regions, boundaries, notes
-    mesh.ancestry = comm.bcast(whole and whole.ancestry)
+    mesh.cautions, mesh.ancestry = comm.bcast(whole and (whole.cautions, whole.ancestry))
     return mesh
 
 

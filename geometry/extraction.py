@@ -1,6 +1,5 @@
 """From the current gmsh model to plain arrays."""
 
-import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,19 +7,23 @@ import numpy as np
 
 from quasiflux.core import limits
 from quasiflux.core.errors import InputError
-from quasiflux.geometry import reference
-from quasiflux.geometry.groups import Groups
+from quasiflux.core.units import engineering
+from quasiflux.geometry import physical_groups, reference
+from quasiflux.geometry.gmsh_process import Gmsh
 from quasiflux.geometry.legacy import regrouped
+from quasiflux.geometry.physical_groups import ENTITY, Facets
 from quasiflux.geometry.triangulation import Triangulation
 
-_ENTITY = {0: "point", 1: "curve", 2: "surface", 3: "volume"}
+_FLATNESS = 1e-4
+"""The tolerated spread off the plane, relative to the extent. Lengths change by its square."""
 _HIGHEST_ORDER = {1: 1, 2: 3, 3: 2}
 _HALVES = ([0, 1, 2], [0, 2, 3]), ([0, 1, 3], [1, 2, 3])
 
 
-def extract(gmsh: Any, physical: Mapping[int, int] | None = None) -> Triangulation:
+def extract(gmsh: Gmsh, scale: float, physical: Mapping[int, int] | None = None) -> Triangulation:
     """Every cell of the highest dimension. Quadrilaterals are split into triangles.
 
+    The result keeps gmsh's coordinates; `scale`, the metres in their unit, is for messages.
     `physical` gives the group of each element, where that of its entity does not tell.
     """
     mesh = gmsh.model.mesh
@@ -34,14 +37,14 @@ def extract(gmsh: Any, physical: Mapping[int, int] | None = None) -> Triangulati
     order = min(max(details[2] for details in kinds.values()), _HIGHEST_ORDER[dim])
 
     blocks, quadrilaterals = [], 0
-    for _, entity in gmsh.model.getEntities(dim):
+    for entity, tag in physical_groups.entity_tags(gmsh, dim).items():
         for kind, numbers, nodes in zip(*mesh.getElements(dim, entity), strict=True):
             limits.require_within(len(numbers), limits.CELLS, "cells", "Mesh more coarsely.")
             elements = row(nodes).reshape(len(numbers), -1)
             quadrilaterals += len(numbers) * (kinds[kind][5] > dim + 1)
             for chosen, cells, positions in _simplices(gmsh, kind, elements, points, order):
                 blocks.append(
-                    (cells, positions, np.full(len(cells), entity, np.int32), numbers[chosen])
+                    (cells, positions, np.full(len(cells), tag, np.int32), numbers[chosen])
                 )
     cells, nodes, tags, numbers = (np.concatenate(part) for part in zip(*blocks, strict=True))
 
@@ -52,30 +55,41 @@ def extract(gmsh: Any, physical: Mapping[int, int] | None = None) -> Triangulati
     used = np.zeros(len(points), dtype=bool)
     used[cells] = True
     renumbered = np.where(used, np.cumsum(used) - 1, -1)
-    facets, facet_tags, facet_numbers = _facets(gmsh, dim - 1, row)
-    facets = renumbered[facets]
-    attached = (facets >= 0).all(axis=1)
-    facets, facet_tags = facets[attached], facet_tags[attached]
-    regions = _groups(gmsh, dim, "region", tags)
-    boundaries = _groups(gmsh, dim - 1, "boundary", facet_tags)
+    vertices, facet_tags, facet_numbers = _facets(gmsh, dim - 1, row)
+    attached = _are_sides(vertices, cells, len(points))
+    found = Facets(vertices, facet_tags, scale * points[vertices, :dim].mean(axis=1), attached)
+    regions, notes = physical_groups.regions(gmsh, dim, tags)
+    boundaries, more = physical_groups.boundaries(gmsh, dim - 1, found)
+    facets, facet_tags = renumbered[vertices[attached]], facet_tags[attached]
+    entities = facet_tags
     if physical is not None:
         group = np.vectorize(lambda number: physical.get(number, 0), otypes=[int])
         kept, tags, regions = regrouped(cells, group(numbers), regions)
         cells, nodes = cells[kept], nodes[kept]
         kept, facet_tags, boundaries = regrouped(facets, group(facet_numbers[attached]), boundaries)
-        facets = facets[kept]
-    split = f"{quadrilaterals} quadrilaterals were split into triangles."
+        facets, entities = facets[kept], entities[kept]
+    if quadrilaterals:
+        notes.append(f"{quadrilaterals} quadrilaterals were split into triangles.")
     return Triangulation(
         cells=renumbered[cells],
-        nodes=_flatten(nodes, points[used], dim),
+        nodes=_flatten(nodes, points[used] * scale, dim),
         order=order,
         cell_tags=tags,
         facets=facets,
         facet_tags=facet_tags,
         regions=regions,
         boundaries=boundaries,
-        notes=(split,) if quadrilaterals else (),
+        notes=(*notes, *more),
+        cautions=physical_groups.periodic_sides(gmsh, dim - 1, found, entities, facet_tags),
     ).straightened()
+
+
+def _are_sides(facets: np.ndarray, cells: np.ndarray, count: int) -> np.ndarray:
+    """Which facets are a side of some cell. Both refer to `count` vertices."""
+    dim, on_facets = facets.shape[1], np.zeros(count, dtype=bool)
+    on_facets[facets] = True
+    sides = cells[on_facets[cells].sum(axis=1) >= dim][:, reference.faces(dim)]
+    return np.isin(reference.facet_keys(facets), reference.facet_keys(sides))
 
 
 class _RowFinder:
@@ -93,7 +107,7 @@ class _RowFinder:
 
 
 def _simplices(
-    gmsh: Any, kind: int, elements: np.ndarray, points: np.ndarray, order: int
+    gmsh: Gmsh, kind: int, elements: np.ndarray, points: np.ndarray, order: int
 ) -> list[tuple[Any, np.ndarray, np.ndarray]]:
     """The simplices that make up elements of one kind: their elements, vertices and nodes."""
     name, dim, _, _, local, corners = gmsh.model.mesh.getElementProperties(kind)
@@ -127,13 +141,13 @@ def _simplices(
     return simplices
 
 
-def _facets(gmsh: Any, dim: int, row: _RowFinder) -> list[np.ndarray]:
+def _facets(gmsh: Gmsh, dim: int, row: _RowFinder) -> list[np.ndarray]:
     """Their vertices, entities and element numbers."""
     blocks = [(np.empty((0, dim + 1), np.int64), np.empty(0, np.int32), np.empty(0, np.uint64))]
-    for _, entity in gmsh.model.getEntities(dim):
+    for entity, tag in physical_groups.entity_tags(gmsh, dim).items():
         for _, numbers, nodes in zip(*gmsh.model.mesh.getElements(dim, entity), strict=True):
             vertices = row(nodes).reshape(len(numbers), -1)[:, : dim + 1]
-            blocks.append((vertices, np.full(len(numbers), entity, np.int32), numbers))
+            blocks.append((vertices, np.full(len(numbers), tag, np.int32), numbers))
     return [np.concatenate(part) for part in zip(*blocks, strict=True)]
 
 
@@ -142,39 +156,13 @@ def _flatten(nodes: np.ndarray, points: np.ndarray, dim: int) -> np.ndarray:
     if not np.isfinite(nodes).all():
         raise InputError("the mesh holds a coordinate that is not finite. Mesh it again.")
     spread = np.ptp(points, axis=0)
-    if (spread[dim:] > 1e-9 * spread.max()).any():
+    if (off := spread[dim:].max(initial=0)) > _FLATNESS * spread.max():
         where = "along the x axis" if dim == 1 else "in the x-y plane"
+        higher = ENTITY[dim + 1]
         raise InputError(
-            f"the mesh is made of {_ENTITY[dim]}s that do not lie {where}. Draw it there, "
-            f"or close it to a {_ENTITY[dim + 1]} and mesh that."
+            f"the mesh is made of {ENTITY[dim]}s that do not lie {where}: they spread by "
+            f"{engineering(off, 'm')} in {'xyz'[dim + spread[dim:].argmax()]}. Draw them there, or "
+            f"close them to a {higher}. If the drawing has one, put it in a Physical "
+            f"{higher.title()}: gmsh saves only the physical groups."
         )
     return np.ascontiguousarray(nodes[..., :dim])
-
-
-def _group_name(gmsh: Any, dim: int, number: int) -> str:
-    try:
-        return unicodedata.normalize("NFC", gmsh.model.getPhysicalName(dim, number))
-    except UnicodeDecodeError:
-        raise InputError(
-            f"the name of the physical {_ENTITY[dim]} {number} is in an old code page. "
-            "Save the file as UTF-8."
-        ) from None
-
-
-def _groups(gmsh: Any, dim: int, kind: str, tags: np.ndarray) -> Groups:
-    """The physical groups, or the entities by number where there are none."""
-    present = set(np.unique(tags).tolist())
-    groups: dict[str, tuple[int, ...]] = {}
-    numbers = {}
-    for _, number in gmsh.model.getPhysicalGroups(dim):
-        entities = np.abs(gmsh.model.getEntitiesForPhysicalGroup(dim, number)).tolist()
-        name = _group_name(gmsh, dim, number) or str(number)
-        if members := present.intersection(entities):
-            groups[name] = tuple(sorted(members.union(groups.get(name, ()))))
-            numbers[str(number)] = name
-    if not groups:
-        return Groups.of_tags(kind, sorted(present), {})
-    if kind == "region":
-        for entity in sorted(present.difference(*groups.values())):
-            groups[f"{_ENTITY[dim]}-{entity}"] = (entity,)
-    return Groups(kind, groups, numbers)

@@ -1,6 +1,6 @@
 """Physical groups, found by name or by number."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from quasiflux.core.errors import InputError, unknown
@@ -14,18 +14,23 @@ class Groups(Mapping[str, tuple[int, ...]]):
     tags: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     numbers: Mapping[str, str] = field(default_factory=dict)
     """The name of each group by its number."""
+    absent: Mapping[str, str] = field(default_factory=dict)
+    """Why each of some names that the file defines holds nothing."""
 
     @classmethod
     def of_tags(cls, kind: str, present: Iterable[int], names: Mapping[str, int]) -> "Groups":
         """One group for each tag, under its name or else its number."""
         tags = {name: (int(tag),) for name, tag in names.items()}
-        tags |= {str(tag): (int(tag),) for tag in present if tag not in names.values()}
+        for tag in present:
+            if tag not in names.values():
+                tags[unused_name(str(tag), tags)] = (int(tag),)
         return cls(kind, tags, {str(tag): name for name, tag in names.items()})
 
     def find(self, key: str | int) -> tuple[int, ...]:
         """The tags of a group that the user named."""
         if key not in self:
-            raise InputError(unknown(self.kind, key, self.tags))
+            reason = self.absent.get(str(key), "")
+            raise InputError(f"{unknown(self.kind, key, self.tags)} {reason}".strip())
         return self[key]
 
     def holding(self, tag: int) -> list[str]:
@@ -40,3 +45,10 @@ class Groups(Mapping[str, tuple[int, ...]]):
 
     def __len__(self) -> int:
         return len(self.tags)
+
+
+def unused_name(wanted: str, taken: Container[str]) -> str:
+    """For what goes by its number, if that is not the name of something else."""
+    while wanted in taken:
+        wanted = f"unnamed-{wanted}"
+    return wanted

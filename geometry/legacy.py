@@ -5,15 +5,16 @@ which gmsh then reads as if all of it were in each.
 """
 
 import re
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from quasiflux.geometry.gmsh_process import Gmsh
 from quasiflux.geometry.groups import Groups
 
 
-def physical_numbers(gmsh: Any, path: Path) -> dict[int, int] | None:
+def physical_numbers(gmsh: Gmsh, path: Path) -> dict[int, int] | None:
     """The group of each element by its number, if an entity of this file seems to be in several."""
     with path.open("rb") as stream:
         header = re.search(rb"\$MeshFormat\s+2\.\d (\d)", stream.read(4096))
@@ -46,4 +47,4 @@ def regrouped(
     for number, holds in zip(numbers.tolist(), sets.T, strict=True):
         name = groups.numbers.get(str(number), str(number))
         named[name] = (*named.get(name, ()), *(np.flatnonzero(holds) + 1).tolist())
-    return kept, (tags + 1).astype(np.int32), Groups(groups.kind, named, groups.numbers)
+    return kept, (tags + 1).astype(np.int32), replace(groups, tags=named)

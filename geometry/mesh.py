@@ -11,7 +11,7 @@ from quasiflux.core import mpi
 from quasiflux.core.errors import InputError, listing
 from quasiflux.geometry.groups import Groups
 from quasiflux.geometry.resolution import Resolution
-from quasiflux.geometry.triangulation import Ancestry
+from quasiflux.geometry.triangulation import Ancestry, Caution
 
 import dolfinx
 import ufl
@@ -32,7 +32,8 @@ class Mesh:
     """
 
     notes: tuple[str, ...] = ()
-    """What was changed while reading."""
+    """What was changed or found amiss while reading."""
+    cautions: tuple[Caution, ...] = ()
     ancestry: Ancestry | None = None
     """By input vertex number, if the mesh was made by halving a coarser one."""
 
@@ -134,7 +135,17 @@ class Mesh:
             degree=self.degree,
         )
         mesh.regions, mesh.boundaries, mesh.notes = self.regions, self.boundaries, self.notes
+        mesh.cautions = self.cautions
         return mesh
+
+    def warnings(self, conditions: Iterable[str] = (), in_open_space: bool = False) -> list[str]:
+        """What to tell a user who gives these boundaries a condition."""
+        covered = {tag for name in conditions for tag in self.boundaries.find(name)}
+        return list(self.notes) + [
+            text
+            for text, tags, harmless in self.cautions
+            if not (tags and tags <= covered) and not (harmless and in_open_space)
+        ]
 
     def facets(self, boundary: str | int) -> np.ndarray:
         """This rank's facets on a boundary."""

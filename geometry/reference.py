@@ -48,6 +48,17 @@ def edge_keys(pairs: np.ndarray) -> np.ndarray:
     return (np.minimum(first, second) << 32) | np.maximum(first, second)
 
 
+def facet_keys(facets: np.ndarray) -> np.ndarray:
+    """One integer for each unordered set of up to three vertex numbers, along the last axis.
+
+    Three do not fit, and are hashed. Two triangles share a key with a chance of 1e-19.
+    """
+    if facets.shape[-1] < 3:
+        return edge_keys(facets[..., [0, -1]])
+    multipliers = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0xD6E8FEB86659FD93], np.uint64)
+    return (np.sort(facets).astype(np.uint64) @ multipliers).view(np.int64)
+
+
 def edge_ends(keys: np.ndarray) -> np.ndarray:
     """The inverse of `edge_keys`."""
     return np.c_[keys >> 32, keys & 0xFFFFFFFF]

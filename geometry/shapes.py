@@ -10,9 +10,11 @@ import numpy as np
 from quasiflux.core import mpi
 from quasiflux.core.errors import InputError
 from quasiflux.core.units import to_real
-from quasiflux.geometry.drawing import Drawing, Recipe
+from quasiflux.geometry.drawing import Drawing
+from quasiflux.geometry.gmsh_process import Gmsh
 from quasiflux.geometry.mesh import Mesh
 from quasiflux.geometry.options import MeshOptions
+from quasiflux.geometry.recipe import Recipe, survey
 
 type Length = float | str
 type Position = Sequence[Length]
@@ -74,7 +76,8 @@ def draw(
     def position(point: Position) -> list[float]:
         return [*np.round((metres(*point) - origin) / extent, 11), 0.0]
 
-    def build(gmsh: Any) -> None:
+    def build() -> Recipe:
+        gmsh = Gmsh.empty("the shapes")
         occ = gmsh.model.occ
         outlines = []
         for shape in shapes:
@@ -85,8 +88,9 @@ def draw(
             else:
                 outlines.append(_outline(occ, shape, position))
         _join(gmsh, [shape.region for shape in shapes], outlines)
+        return survey(Recipe(gmsh, extent, origin))
 
-    return Drawing(Recipe("the shapes", build, extent, origin), options, comm)
+    return Drawing(mpi.on_root(comm, build), options, comm)
 
 
 def _reach(shape: Polygon | Disc, metres: Callable[..., np.ndarray]) -> np.ndarray:
@@ -134,7 +138,7 @@ def _outline(
 
 
 def _join(
-    gmsh: Any, regions: list[str | None], outlines: list[tuple[list[int], dict[str, list[int]]]]
+    gmsh: Gmsh, regions: list[str | None], outlines: list[tuple[list[int], dict[str, list[int]]]]
 ) -> None:
     """Cut the shapes against each other and pass their names on to the pieces."""
     occ = gmsh.model.occ
@@ -150,8 +154,10 @@ def _join(
     occ.synchronize()
     groups = defaultdict(set)
     named = [(e, n) for n, made in zip(names, pieces[len(surfaces) :], strict=True) for e in made]
+    faces = gmsh.model.getEntities(2)
+    drawn = {*faces, *gmsh.model.getBoundary(faces, combined=False, oriented=False)}
     for (dim, tag), name in [*owner.items(), *named]:
-        if name is not None and (dim, tag) in gmsh.model.getEntities(dim):
+        if name is not None and (dim, tag) in drawn:
             groups[dim, name].add(tag)
     for (dim, name), tags in groups.items():
         gmsh.model.addPhysicalGroup(dim, sorted(tags), name=name)

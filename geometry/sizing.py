@@ -8,6 +8,7 @@ import numpy as np
 
 from quasiflux.geometry import reference
 from quasiflux.geometry.corners import Corner, find_corners
+from quasiflux.geometry.gmsh_process import Gmsh
 from quasiflux.geometry.resolution import Resolution
 from quasiflux.geometry.triangulation import Triangulation
 
@@ -148,7 +149,7 @@ def _corner_size(corner: Corner, sizes: Sizes, depth: dict[int, float]) -> float
     return size * min(1.0, (_CORNER_ERROR / strength) ** (0.5 / corner.exponent))
 
 
-def apply_sizes(gmsh: Any, sizes: Sizes, background: int | None) -> None:
+def apply_sizes(gmsh: Gmsh, sizes: Sizes, background: int | None) -> None:
     """Bound gmsh's cell sizes by ours. Smaller ones that the drawing asks for stay."""
     fields = gmsh.model.mesh.field
 
@@ -179,7 +180,7 @@ def apply_sizes(gmsh: Any, sizes: Sizes, background: int | None) -> None:
     fields.setAsBackgroundMesh(add("Min", FieldsList=bounds))
 
 
-def _point_sizes(gmsh: Any, sizes: Sizes) -> dict[int, float]:
+def _point_sizes(gmsh: Gmsh, sizes: Sizes) -> dict[int, float]:
     curves = gmsh.model.getEntities(1)
     tags = sorted({tag for _, tag in gmsh.model.getBoundary(curves, False, False)})
     at = np.array([gmsh.model.getValue(0, tag, [])[:2] for tag in tags]).reshape(-1, 2)

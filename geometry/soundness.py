@@ -8,10 +8,14 @@ from quasiflux.geometry.triangulation import Borders, Triangulation
 
 _PAIRS = 20_000_000
 """Long outlines are sampled, so that at most this many pairs of point and edge are tested."""
-_JOIN = (
+JOIN = (
     "In gmsh, let neighbours share their curves, or join them with Coherence or BooleanFragments, "
     "and mesh again."
 )
+
+
+class Unjoined(InputError):
+    """Parts of a mesh touch without sharing nodes."""
 
 
 def require_sound(mesh: Triangulation) -> None:
@@ -50,9 +54,9 @@ def require_sound(mesh: Triangulation) -> None:
     both = np.r_[cells[chosen[worst]], others]
     if deep.any():
         raise _overlap(mesh, both, middle[worst])
-    raise InputError(
-        f"{_regions(mesh, both)} touch at {place(middle[worst])} without sharing nodes, so nothing "
-        f"would pass between them. {_JOIN} For an insulating gap, give it a width."
+    raise Unjoined(
+        f"{name_regions(mesh, both)} touch at {place(middle[worst])} without sharing nodes, so "
+        f"nothing would pass between them. {JOIN} For an insulating gap, give it a width."
     )
 
 
@@ -66,15 +70,15 @@ def _winding(lines: np.ndarray, points: np.ndarray) -> np.ndarray:
     return np.bincount(point, upward * (side * upward > 0), len(points))
 
 
-def _regions(mesh: Triangulation, cells: np.ndarray) -> str:
+def name_regions(mesh: Triangulation, cells: np.ndarray) -> str:
     names = sorted({name for tag in mesh.cell_tags[cells] for name in mesh.regions.holding(tag)})
     return f"the regions {listing(names)}" if len(names) > 1 else f"parts of {listing(names)}"
 
 
 def _overlap(mesh: Triangulation, cells: np.ndarray, point: np.ndarray) -> InputError:
     return InputError(
-        f"{_regions(mesh, cells)} overlap at {place(point)}. In gmsh, cut one surface out of the "
-        "other: add its loop as a hole, or use BooleanDifference or BooleanFragments."
+        f"{name_regions(mesh, cells)} overlap at {place(point)}. In gmsh, cut one surface out of "
+        "the other: add its loop as a hole, or use BooleanDifference or BooleanFragments."
     )
 
 
@@ -83,4 +87,4 @@ def _require_distinct_vertices(mesh: Triangulation) -> None:
     _, first, counts = np.unique(rounded, axis=0, return_index=True, return_counts=True)
     if (counts > 1).any():
         point = place(mesh.points[first[counts.argmax()]])
-        raise InputError(f"parts of the mesh touch at {point} without sharing nodes. {_JOIN}")
+        raise Unjoined(f"parts of the mesh touch at {point} without sharing nodes. {JOIN}")

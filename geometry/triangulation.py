@@ -18,6 +18,15 @@ class Ancestry(NamedTuple):
     parents: np.ndarray
 
 
+class Caution(NamedTuple):
+    """A warning about a mesh that some problems have no need of."""
+
+    text: str
+    harmless_with_conditions_on: frozenset[int] = frozenset()
+    """Facet tags, if there are any such."""
+    harmless_in_open_space: bool = False
+
+
 @dataclass(frozen=True)
 class Triangulation:
     """Simplices tagged by the gmsh entity they lie in."""
@@ -33,6 +42,7 @@ class Triangulation:
     regions: Groups
     boundaries: Groups
     notes: tuple[str, ...] = ()
+    cautions: tuple[Caution, ...] = ()
     ancestry: Ancestry | None = None
 
     @property
@@ -144,13 +154,16 @@ class Triangulation:
         keep = ~(np.r_[inside, False] | np.r_[False, inside])
         outer = ~(np.r_[twin, False] | np.r_[False, twin])
         cells, edges = np.divmod(order[keep], 3)
-        curves = np.zeros(len(cells), dtype=np.int32)
-        if len(self.facets):
-            known = reference.edge_keys(self.facets)
-            sorter = np.argsort(known)
-            at = sorter[np.searchsorted(known, keys[order[keep]], sorter=sorter) % len(known)]
-            curves = np.where(known[at] == keys[order[keep]], self.facet_tags[at], 0)
-        return Borders(self, cells, edges, outer[keep], curves)
+        return Borders(self, cells, edges, outer[keep], self.tags_of(keys[order[keep]]))
+
+    def tags_of(self, keys: np.ndarray) -> np.ndarray:
+        """The tags of the facets with these keys, and 0 for those that have none."""
+        if not len(self.facets):
+            return np.zeros(len(keys), dtype=np.int32)
+        known = reference.facet_keys(self.facets)
+        sorter = np.argsort(known)
+        at = sorter[np.searchsorted(known, keys, sorter=sorter) % len(known)]
+        return np.where(known[at] == keys, self.facet_tags[at], 0)
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ def details(inputs: Any, grid: np.ndarray | None = None) -> tuple[Detail, ...]:
 def fitted(given: Mesh, resolution: Resolution) -> tuple[Mesh, list[str]]:
     """The mesh to solve on, with what was noted in reading it and the formulas that it misses."""
     mesh = given.fitted(resolution)
-    return mesh, list(mesh.notes) + [
+    return mesh, mesh.warnings(resolution.conditions, resolution.outside is not None) + [
         f"The mesh does not resolve {coarse.key}: its cells miss {coarse.share:.1%} of it, most of "
         f"all near {place(coarse.position)}, where they are {engineering(coarse.size, 'm')} long, "
         "so results may be far off. Use smaller cells there, or draw the feature as a region or "

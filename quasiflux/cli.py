@@ -102,7 +102,7 @@ def mesh(
 
     read = quasiflux.read_mesh(file, unit).fitted(Resolution())
     facts = describe(read)
-    warn(read.notes)
+    warn(read.warnings())
     say(facts.overview)
     say(aligned([facts.HEADER, *facts.rows]))
     if plot:

@@ -110,7 +110,7 @@ class PipeFlow(Model):
             }
             warnings = survey(study.grid(), drives, self.mesh.bounds).warnings
         mesh = self.mesh.fitted(self._resolution(study))
-        return mesh, [*mesh.notes, *warnings]
+        return mesh, [*mesh.warnings(self.inputs.boundaries), *warnings]
 
     @staticmethod
     def _drive(study: PipeStudy, t: float) -> tuple[float | None, float | None]:
