@@ -1,24 +1,28 @@
 """Inputs that may vary in space and time: numbers, formulas, rows, functions or UFL."""
 
 import inspect
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from quasiflux.core.errors import InputError, place
+from quasiflux.core.errors import AccuracyWarning, InputError, place
 from quasiflux.core.expressions import Expression
 from quasiflux.core.inputs import Input, Parsed, Phasor, Sign, require_sign, validated
-from quasiflux.core.units import split_quantity, to_real
-from quasiflux.core.waveform_file import read_waveform
+from quasiflux.core.tables.reading import read_table
+from quasiflux.core.units import conversion, converts, split_quantity, to_real
+from quasiflux.core.waveform_file import TIME_AXIS
 
 TIME, SPACE, NORMAL = ("t",), ("x", "y", "z"), ("nx", "ny")
 files_beside = ContextVar("files_beside", default=Path())
 """The folder that relative paths start from."""
+MOST_INLINE_ROWS = 200
+"""A stored case refers to a file for a longer table."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +34,24 @@ class Data:
     evaluate: Callable[[Mapping[str, Any]], Any]
     in_time: bool = False
     in_space: bool = False
-    knots: np.ndarray = field(default_factory=lambda: np.empty(0))
-    """The times at which rows bend or jump."""
+    rows: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
+    """The times and values of a table."""
+    file: Path | None = None
+    """Where the table was read from."""
     sign: Sign = "any"
+    doubt: str = ""
+    """Why it may not mean what its author meant."""
+    from_degrees: bool = False
+    """Whether it was given in °C or °F, and is now in kelvin."""
 
     @classmethod
     def constant(cls, value: complex) -> "Data":
         return cls(Phasor("").dump(complex(value)), lambda _: value if value.imag else value.real)
+
+    @property
+    def knots(self) -> np.ndarray:
+        """The times at which rows bend or jump."""
+        return self.rows[:, 0]
 
     @property
     def is_ufl(self) -> bool:
@@ -88,7 +103,7 @@ class Data:
 
 class _File(Input):
     file: str
-    column: str | None = None
+    column: str | int | None = None
 
 
 @dataclass(frozen=True)
@@ -100,6 +115,8 @@ class Varying(Parsed):
     sign: Sign = "any"
     phasor: bool = False
     """Whether a constant may be complex."""
+    may_be_temperature: bool = False
+    """Whether a value in the user's own unit may be given in K, °C or °F."""
 
     def parse(self, value: Any) -> Data:
         if isinstance(value, Data):
@@ -111,23 +128,49 @@ class Varying(Parsed):
         if callable(value):
             return self._function(value)
         if isinstance(value, Mapping) and "amplitude" not in value and "t" in self.variables:
-            source = validated(_File, value)
-            path = files_beside.get() / source.file
-            return self._rows(read_waveform(path, self.unit, source.column))
+            return self._file(validated(_File, value))
         if isinstance(value, list | tuple | np.ndarray) and "t" in self.variables:
             if not all(np.shape(row) == (2,) for row in value):
                 raise InputError("write a waveform as rows [[time, value], ...].")
-            return self._rows(
-                np.array([(to_real(t, "s"), to_real(v, self.unit)) for t, v in value])
-            )
+            rows = [(to_real(t, "s"), to_real(v, self._unit_of(v))) for t, v in value]
+            degrees = any(self._is_in_degrees(v) for _, v in value)
+            return replace(self._rows(np.array(rows)), from_degrees=degrees)
         if isinstance(value, str) and (formula := self._formula(value)):
             if formula.variables:
-                in_space = bool(formula.variables - {"t"})
-                return Data(value, formula, "t" in formula.variables, in_space, sign=self.sign)
+                return self._varying(formula)
             value = Data(value, formula).at(0.0)
-        number = Phasor(self.unit).parse(value) if self.phasor else to_real(value, self.unit)
+        unit = self._unit_of(value)
+        number = Phasor(unit).parse(value) if self.phasor else to_real(value, unit)
         require_sign(number.real, self.sign)
-        return Data.constant(number)
+        return replace(Data.constant(number), from_degrees=self._is_in_degrees(value))
+
+    def _unit_of(self, value: object) -> str:
+        """The SI unit to read a number in."""
+        quantity = self.may_be_temperature and isinstance(value, str) and split_quantity(value)
+        return "K" if quantity and converts(quantity[1], "K") else self.unit
+
+    def _is_in_degrees(self, value: object) -> bool:
+        quantity = self._unit_of(value) == "K" and split_quantity(str(value))
+        return bool(quantity and quantity[1] and conversion(quantity[1], "K").offset)
+
+    def _varying(self, formula: Expression) -> Data:
+        doubt = ""
+        if "T" in formula.spellings:
+            doubt = (
+                f"In the formula {formula.text!r}, T is read as the time t, and not as teslas, a "
+                "period or a temperature. Write t for the time. A formula has no units: write "
+                'a constant like "1.5 T", without the star.'
+            )
+            warnings.warn(doubt, AccuracyWarning, stacklevel=2)
+        in_time, in_space = "t" in formula.variables, bool(formula.variables - {"t"})
+        return Data(formula.text, formula, in_time, in_space, sign=self.sign, doubt=doubt)
+
+    def _file(self, source: _File) -> Data:
+        path = (files_beside.get() / source.file).absolute()
+        rows, from_degrees = read_table(path, TIME_AXIS, self.unit, source.column)
+        named = source.model_dump(exclude_none=True) | {"file": str(path)}
+        data = self._rows(rows, named if len(rows) > MOST_INLINE_ROWS else None)
+        return replace(data, file=path, from_degrees=from_degrees)
 
     def _formula(self, text: str) -> Expression | None:
         try:
@@ -138,7 +181,7 @@ class Varying(Parsed):
                 raise
             return None
 
-    def _rows(self, rows: np.ndarray) -> Data:
+    def _rows(self, rows: np.ndarray, written: object = None) -> Data:
         if not len(rows) or not np.isfinite(rows).all():
             raise InputError("a waveform needs at least one row, and only finite numbers.")
         times, values = rows.T.copy()
@@ -148,7 +191,9 @@ class Varying(Parsed):
                 "Sort the rows; repeat a time for a jump."
             )
         require_sign(values.min(), self.sign)
-        return Data(rows.tolist(), lambda at: np.interp(at["t"], times, values), True, knots=times)
+        return Data(
+            written or rows.tolist(), lambda at: np.interp(at["t"], times, values), True, rows=rows
+        )
 
     def _function(self, function: Callable[..., Any]) -> Data:
         """Arguments go by name: t, and x alone (all coordinates, as in DOLFINx) or x, y, z."""
@@ -175,6 +220,21 @@ class Varying(Parsed):
         forms += ["waveform"] * ("t" in self.variables)
         kinds = ["number", "string", "array", "object"]
         return {"type": kinds, "unit": self.unit, "form": ", ".join(forms)}
+
+
+def varying_inputs(inputs: object, key: str = "") -> Iterator[tuple[str, Data]]:
+    """All Data within some inputs, each with its dotted key."""
+    if isinstance(inputs, Data):
+        yield key, inputs
+    elif isinstance(inputs, Input | Mapping | tuple):
+        for name, value in enumerate(inputs) if isinstance(inputs, tuple) else dict(inputs).items():
+            yield from varying_inputs(value, f"{key}.{name}".lstrip("."))
+
+
+def doubts(*inputs: object) -> list[str]:
+    """The warnings about how some inputs were read."""
+    found = (data.doubt for each in inputs for _, data in varying_inputs(each))
+    return list(dict.fromkeys(filter(None, found)))
 
 
 def _needs_cells(_: Mapping[str, Any]) -> Any:

@@ -53,6 +53,8 @@ class Expression:
         limits.require_within(len(text), limits.EXPRESSION, "characters", "Shorten the formula.")
         self.text, self._allowed = text, variables
         self.variables: set[str] = set()
+        self.spellings: set[str] = set()
+        """The names in it, in the letter case in which they are written."""
         try:
             with warnings.catch_warnings(action="ignore"):
                 tree = ast.parse(" ".join(text.replace("^", "**").split()), mode="eval")
@@ -80,6 +82,7 @@ class Expression:
                 number = float(value) if abs(value) < 1e308 else math.inf
                 return lambda _: number
             case ast.Name(id=name):
+                self.spellings.add(name)
                 return self._name(name.lower())
             case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
                 return apply(_OPERATORS[type(op)], operand)

@@ -2,8 +2,9 @@
 
 import cmath
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import product
 from numbers import Integral
 from types import MappingProxyType
 from typing import Annotated, Any, Literal, TypeVar
@@ -165,6 +166,19 @@ def _name(value: Any) -> Any:
 
 Name = Annotated[str, BeforeValidator(_name)]
 """A physical group, by name or number."""
+
+
+def require_distinct_pairs(names: Iterable[str]) -> None:
+    """Entries of a matrix are named ROW.COLUMN, which dots within names can make ambiguous."""
+    seen: dict[str, tuple[str, ...]] = {}
+    for pair in product(names, repeat=2):
+        if (other := seen.setdefault(".".join(pair), pair)) != pair:
+            raise InputError(
+                f"the names collide: the impedance between {other[0]!r} and {other[1]!r}, and that "
+                f"between {pair[0]!r} and {pair[1]!r}, would both be called "
+                f"'impedance.{'.'.join(pair)}'. Replace the dots in these names."
+            )
+
 
 _Entry = TypeVar("_Entry")
 Table = Annotated[

@@ -4,9 +4,10 @@ import cmath
 import re
 from functools import cache
 from numbers import Number
-from typing import Any
+from typing import Any, NamedTuple
 
 from quasiflux.core.errors import InputError
+from quasiflux.core.unit_names import DEFINITIONS, for_pint, normalised
 
 _UNSIGNED = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = rf"[+-]?{_UNSIGNED}(?:j|\s*[+-]\s*{_UNSIGNED}j)?"
@@ -14,42 +15,77 @@ _QUANTITY = re.compile(rf"\s*(\(\s*{_NUMBER}\s*\)|{_NUMBER})\s*(.*?)\s*", re.DOT
 # pint evaluates arithmetic, so it sees only names joined by * and / with one-digit powers.
 _FACTOR = r"(?:[^\W\d]|[°%])+(?:(?:\^|\*\*)?-?\d)?"
 _TERM = rf"(?:{_FACTOR}|\({_FACTOR}(?:[\s*·.]+{_FACTOR})*\))"
-_UNIT = re.compile(rf"(?:1?\s*/\s*)?{_TERM}(?:(?:\s*[*/·.]\s*|\s+){_TERM})*")
+_JOIN = r"(?:\s*/\s*(?:10{1,4}\s*)?|\s*[*·.]\s*|\s+)"
+_UNIT = re.compile(rf"(?:1?\s*/\s*)?{_TERM}(?:{_JOIN}{_TERM})*")
 _PREFIXES = {"": 1.0, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "m": 1e-3, "k": 1e3, "M": 1e6, "G": 1e9}
 _PLAIN = {"m", "s", "A", "V", "Hz", "T", "H", "Pa", "S/m", "Pa/m", "ohm"}
+_ZEROS = {"degC": 273.15, "degF": 459.67 * 5 / 9}
+
+
+class Conversion(NamedTuple):
+    """A number in some unit is scale × number + offset in SI. Only temperatures have an offset."""
+
+    scale: float
+    offset: float = 0.0
 
 
 @cache
 def _registry() -> Any:
     import pint
 
-    return pint.UnitRegistry()
+    registry: Any = pint.UnitRegistry()
+    for definition in DEFINITIONS:
+        registry.define(definition)
+    return registry
+
+
+def _looks_like_unit(text: str) -> bool:
+    return len(text) <= 60 and bool(_UNIT.fullmatch(normalised(text)))
+
+
+def factor(unit: str, target: str) -> float:
+    """The size of one `unit` in the SI unit `target`."""
+    return conversion(unit, target).scale
 
 
 @cache
-def factor(unit: str, target: str) -> float:
-    """The value of one `unit` in the SI unit `target`."""
-    prefix = unit.removesuffix(target)
-    if target in _PLAIN and unit.endswith(target) and prefix in _PREFIXES:
-        return _PREFIXES[prefix]  # Loading pint takes longer than most solves.
+def conversion(unit: str, target: str | None) -> Conversion:
+    """From `unit` to the SI unit `target`, or with None to whichever SI unit it has."""
+    prefix = unit.removesuffix(target or "")
+    if target in _PLAIN and prefix != unit and prefix in _PREFIXES:
+        return Conversion(_PREFIXES[prefix])  # Loading pint takes longer than most solves.
     if (unit, target) == ("deg", "rad"):
-        return cmath.pi / 180
+        return Conversion(cmath.pi / 180)
     wanted = f"a unit that converts to {target}" if target else "a plain number"
-    if len(unit) > 60 or not _UNIT.fullmatch(unit):
+    wanted = "a known one" if target is None else wanted
+    if not _looks_like_unit(unit):
         raise InputError(f"cannot read the unit {unit!r}. Give {wanted}.")
-    text = re.sub(r"(?<=[^\W\d])(-?\d)", r"^\1", unit.replace(".", "*")).lstrip()
-    registry = _registry()
+    text, registry = for_pint(normalised(unit)), _registry()
+    offset = _ZEROS.get(text, 0.0)
+    text = re.sub(r"\bdeg([CF])\b", r"delta_deg\1", text)
+    if "Pa" in (target or ""):
+        text = re.sub(r"\blbs?\b", "lbf", text)  # As in lb/100ft^2.
     try:
-        given = registry.Quantity(1.0, "1" + text if text.startswith("/") else text)
-        value = float(given.to(target).magnitude)
+        given = registry.Quantity(1.0) * registry.parse_expression(text)
     except Exception as error:  # pint raises many unrelated types.
-        raise InputError(f"the unit {unit!r} does not fit here. Give {wanted}.") from error
+        raise InputError(f"the unit {unit!r} is unknown or ambiguous. Give {wanted}.") from error
+    if target is None:
+        return Conversion(float(given.to_base_units().magnitude), offset)
+    if not given.is_compatible_with(target):
+        raise InputError(f"the unit {unit!r} does not fit here. Give {wanted}.")
     if _turns(given) != _turns(registry.Quantity(1.0, target)):
         # pint treats the radian as 1, so it would read 314 rad/s as 314 Hz.
         cause = f"differs from {target} by an angle" if target else "is an angle"
         cure = wanted if target else f"{wanted}; a slope is the tangent of its angle"
         raise InputError(f"the unit {unit!r} {cause}. Give {cure}.")
-    return value
+    return Conversion(float(given.to(target).magnitude), offset)
+
+
+def converts(unit: str, target: str | None) -> bool:
+    try:
+        return bool(unit) and conversion(unit, target).scale > 0
+    except InputError:
+        return False
 
 
 def _turns(quantity: Any) -> float:
@@ -59,7 +95,7 @@ def _turns(quantity: Any) -> float:
 def split_quantity(text: str) -> tuple[complex, str] | None:
     """The number and unit of a text such as "10 kA", or None if it has another form."""
     match = _QUANTITY.fullmatch(text)
-    if match is None or (match[2] and (len(match[2]) > 60 or not _UNIT.fullmatch(match[2]))):
+    if match is None or (match[2] and not _looks_like_unit(match[2])):
         return None
     return complex(re.sub(r"\s", "", match[1])), match[2]
 
@@ -78,7 +114,8 @@ def to_complex(value: object, unit: str) -> complex:
                 f"cannot read {value!r} as a number. Write it like 1.5e3 or "
                 f"'1.5 {unit}', with a decimal point."
             )
-        number = parts[0] * (factor(parts[1], unit) if parts[1] else 1.0)
+        scale, offset = conversion(parts[1], unit) if parts[1] else (1.0, 0.0)
+        number = parts[0] * scale + offset
     elif isinstance(value, Number) and not isinstance(value, bool):
         try:
             number = complex(value)  # type: ignore[call-overload]
