@@ -1,10 +1,18 @@
-"""Compiling UFL into a cache that survives killed and simultaneous runs."""
+"""Compiling UFL into a cache that survives killed runs, simultaneous runs and damage.
 
-import fcntl
+FFCx trusts whatever it finds in its folder. So each form is compiled in a private one, its files
+are moved into the cache, and last comes a record of their checksums. Whatever lacks a record, or
+fails it, is compiled again. No locks are needed, which some cluster file systems lack.
+"""
+
+import json
 import os
+import shutil
+import sysconfig
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+import zlib
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,9 +20,12 @@ from typing import Any
 import numpy as np
 
 from quasiflux.core import mpi
+from quasiflux.core.errors import QuasifluxError, means_no_memory
 
 import ufl
-from dolfinx import fem
+from dolfinx import fem, jit
+from ffcx.naming import compute_signature
+from ffcx.options import get_options
 
 
 @cache
@@ -23,30 +34,81 @@ def _cache() -> Path:
     with suppress(OSError):
         (home / "quasiflux").mkdir(parents=True, exist_ok=True)
         if os.access(home / "quasiflux", os.W_OK):
-            return home / "quasiflux"
+            return (home / "quasiflux").absolute()
     return Path(tempfile.mkdtemp(prefix="quasiflux-"))
 
 
-@contextmanager
-def _exclusively(comm: mpi.Comm) -> Iterator[dict[str, Any]]:
-    """Hold the cache's lock, which dies with its process, and yield the options that use it.
+def _cached[T](
+    comm: mpi.Comm, subject: object, dtype: np.dtype, build: Callable[[dict[str, Path]], T]
+) -> T:
+    """Call `build` with JIT options whose folder holds the subject whole, or nothing."""
+    settings = dtype, get_options(), jit.get_options(), sysconfig.get_config_vars("SOABI", "CFLAGS")
+    record = f"{compute_signature([subject], str(settings))}.json"
 
-    FFCx takes a source file without its marker for a compilation in progress, and waits for it
-    until it gives up. Under the lock, such a file can only be the remains of a killed one.
-    """
-    folder = comm.allgather(_cache() if comm.rank == 0 else None)[0]
-    with ExitStack() as stack:
+    def choose_folder() -> tuple[Path, bool]:
+        if _is_whole(_cache() / record):
+            return _cache(), False
+        _cache().mkdir(parents=True, exist_ok=True)
+        return Path(tempfile.mkdtemp(prefix="compiling-", dir=_cache())), True
+
+    folder, private = mpi.from_root(comm, choose_folder)
+    if not private:
+        return build({"cache_dir": folder})
+    try:
+        mpi.on_root(comm, _require_compiler)
+        made = build({"cache_dir": folder})
+        mpi.on_root(comm, lambda: _publish(folder, record))
+    except Exception as error:
+        if type(error).__name__ != "VerificationError" or means_no_memory(error):
+            raise
+        raise QuasifluxError(
+            f"the C compiler failed on a form ({error}). Check that it works, and that memory and "
+            f"the disk of {folder.parent} are not full."
+        ) from None
+    finally:
         if comm.rank == 0:
-            with suppress(OSError):  # Some cluster file systems have no locks.
-                fcntl.flock(stack.enter_context((folder / "lock").open("w")), fcntl.LOCK_EX)
-                names = set(os.listdir(folder))
-                for name in names:
-                    if name.endswith(".c") and f"{name}.cached" not in names:
-                        (folder / name).unlink()
-        yield {"cache_dir": folder}
+            shutil.rmtree(folder, ignore_errors=True)
+    return made
 
 
-def _number_type(items: Sequence[Any]) -> Any:
+def _checksums(folder: Path, names: Sequence[str]) -> dict[str, int]:
+    """FFCx reads only the library. That the other files exist is enough."""
+    return {
+        name: zlib.crc32((folder / name).read_bytes()) if name.endswith(".so") else 0
+        for name in names
+        if (folder / name).exists()
+    }
+
+
+def _is_whole(record: Path) -> bool:
+    with suppress(OSError, ValueError, TypeError):
+        expected = json.loads(record.read_text())
+        return bool(expected) and _checksums(record.parent, list(expected)) == expected
+    return False
+
+
+def _publish(private: Path, record: str) -> None:
+    names = [name for name in os.listdir(private) if name.endswith((".so", ".c", ".cached"))]
+    (private / record).write_text(json.dumps(_checksums(private, names)))
+    for name in (*names, record):
+        (private / name).replace(private.parent / name)
+
+
+def _require_compiler() -> None:
+    compiler = (os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc").split()[0]
+    if not shutil.which(compiler):
+        raise QuasifluxError(
+            f"forms need a C compiler, and {compiler} is not on the PATH. On Debian or Ubuntu: "
+            "apt-get install gcc libc6-dev. The variable CC names another."
+        )
+    if not (Path(sysconfig.get_path("include")) / "Python.h").exists():
+        raise QuasifluxError(
+            "the C compiler needs Python's headers to compile forms. On Debian or Ubuntu: "
+            "apt-get install python3-dev."
+        )
+
+
+def _number_type(items: Sequence[Any]) -> np.dtype:
     return np.result_type(np.float64, *(item.dtype for item in items))
 
 
@@ -55,14 +117,23 @@ def compiled(form: Any, entity_maps: Sequence[Any] | None = None) -> Any:
     if isinstance(form, fem.Form):
         return form
     dtype = _number_type([*form.coefficients(), *form.constants()])
-    with _exclusively(form.ufl_domains()[0].ufl_cargo().comm) as options:
-        return fem.form(form, dtype=dtype, jit_options=options, entity_maps=entity_maps)
+    return _cached(
+        form.ufl_domains()[0].ufl_cargo().comm,
+        form,
+        dtype,
+        lambda options: fem.form(form, dtype=dtype, jit_options=options, entity_maps=entity_maps),
+    )
 
 
 def evaluated(expression: Any, domain: Any, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
     """A UFL expression at reference points of some cells, as an array (cell, point, ...)."""
     analysis = ufl.algorithms.analysis
     data = [*analysis.extract_coefficients(expression), *analysis.extract_constants(expression)]
-    with _exclusively(domain.comm) as options:
-        made = fem.Expression(expression, points, domain.comm, None, options, _number_type(data))
+    dtype = _number_type(data)
+    made = _cached(
+        domain.comm,
+        (expression, points),
+        dtype,
+        lambda options: fem.Expression(expression, points, domain.comm, None, options, dtype),
+    )
     return made.eval(domain, cells.astype(np.int32))

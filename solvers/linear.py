@@ -1,5 +1,7 @@
 """Sparse linear systems, solved by PETSc."""
 
+import re
+from collections.abc import Mapping
 from itertools import count
 from typing import Any, Literal, Self
 
@@ -18,6 +20,7 @@ type Structure = Literal["definite", "general"]
 _WORKSPACE = (100, 400, 2000)
 """MUMPS's spare workspace in per cent. In parallel, its default of 20 fails now and then."""
 _OUT_OF_WORKSPACE = {-8, -9, -11, -14, -15, -17, -20}
+_MUMPS_OUT_OF_MEMORY, _PETSC_OUT_OF_MEMORY = (-5, -7, -13), 55
 _APPROXIMATE_MINIMUM_FILL = 2
 """An ordering about as good as nested dissection in the plane, and several times cheaper."""
 _NESTED_DISSECTION = 5
@@ -30,7 +33,22 @@ _MULTIGRID = {
     "ksp_atol": 0.0,
     "ksp_max_it": 1000,
 }
+_FACTORISATIONS = ("lu", "cholesky")
+_VIEWER_OPTION = re.compile(r"monitor|view|converged_(reason|rate)")
+_LARGEST_BACKWARD_ERROR = 1e-8
 _prefixes = count()
+
+
+def user_options(given: Mapping[str, bool | float | str]) -> dict[str, object]:
+    """As PETSc takes them: a viewer's flag has no value if it is on, and is absent if it is off."""
+    options: dict[str, object] = {}
+    for key, value in given.items():
+        key, word = key.lstrip("-"), str(value).lower()
+        if not _VIEWER_OPTION.search(key):
+            options[key] = value
+        elif word not in ("false", "no", "off", "0"):
+            options[key] = None if word in ("true", "yes", "on", "1", "") else value
+    return options
 
 
 def _native_pays(matrix: Matrix, solves: int) -> bool:
@@ -94,9 +112,11 @@ class LinearSolver(Closing):
         solves: int = 1,
     ) -> None:
         self.numbering, self._definite = numbering, structure == "definite"
-        self._iterative = method is not None and method.solver == "iterative"
-        self._options = (
-            {k.lstrip("-"): v for k, v in method.petsc_options.items()} if method else {}
+        self._options = user_options(method.petsc_options) if method else {}
+        # A preconditioner that is no factorisation needs an iteration around it.
+        preconditioner = self._options.get("pc_type")
+        self._iterative = preconditioner not in (None, *_FACTORISATIONS) or (
+            method is not None and method.solver == "iterative"
         )
         serial, self._solid = numbering.comm.size == 1, numbering.dim == 3
         self._native = (
@@ -125,6 +145,8 @@ class LinearSolver(Closing):
         try:
             self._set_up()
         except PETSc.Error as error:
+            if error.ierr == _PETSC_OUT_OF_MEMORY:
+                raise MemoryError from None
             if self._options:
                 raise InputError(f"PETSc rejects petsc_options: {error}") from None
             raise ConvergenceError(f"PETSc could not set up a linear solver: {error}") from None
@@ -188,13 +210,14 @@ class LinearSolver(Closing):
             self._ksp = None
             if code not in _OUT_OF_WORKSPACE:
                 break
-        causes = {-10: "the matrix is singular", -13: "memory ran out"}
-        cause = causes.get(code, f"MUMPS error {code}")
+        if code in _MUMPS_OUT_OF_MEMORY:
+            raise MemoryError
+        cause = "the matrix is singular" if code == -10 else f"MUMPS error {code}"
         raise ConvergenceError(f"factorising {self.numbering.size:,} unknowns failed: {cause}.")
 
     def _failure(self) -> int:
         """0, or MUMPS's code for what went wrong."""
-        factors = self._pc.getType() in ("lu", "cholesky")
+        factors = self._pc.getType() in _FACTORISATIONS
         if not factors or self._pc.getFactorSolverType() != "mumps":
             return -10 * any(self.numbering.comm.allgather(self._pc.getFailedReason() != 0))
         factor = self._pc.getFactorMatrix()
@@ -226,7 +249,28 @@ class LinearSolver(Closing):
         if reason <= 0 or not np.isfinite(self._x.norm(PETSc.NormType.NORM_1)):
             cure = 'Try solver = "direct".' if self._iterative else "Check for extreme inputs."
             raise ConvergenceError(f"a linear solve failed (PETSc reason {reason}). {cure}")
+        if self._options:
+            self._require_small_residual()
         return self.numbering.spread(self._x.array_r.real)
+
+    def _require_small_residual(self) -> None:
+        """With a user's options, PETSc can report success for what is no solution."""
+        residual = self._b.duplicate()
+        self._matrix.mult(self._x, residual)
+        residual.axpy(-1, self._b)
+        miss, load, size = (
+            v.norm(PETSc.NormType.NORM_INFINITY) for v in (residual, self._b, self._x)
+        )
+        residual.destroy()
+        # An iteration measures the preconditioned residual, which may be far below the true one.
+        tested = self._ksp.getConvergedReason() == PETSc.KSP.ConvergedReason.CONVERGED_RTOL
+        noise = _LARGEST_BACKWARD_ERROR * self._matrix.norm(PETSc.NormType.NORM_INFINITY) * size
+        if not tested and miss > min(noise, 1e-3 * load) + self._ksp.getTolerances()[0] * load:
+            raise InputError(
+                f"with these petsc_options, the solver stops at a relative residual of "
+                f"{miss / load:.2g}, which is no solution. Remove ksp_type, ksp_atol and "
+                'ksp_norm_type, or use pc_type = "lu".'
+            )
 
     def close(self) -> None:
         while self._objects:
