@@ -1,4 +1,4 @@
-"""From plain arrays on rank 0 to a mesh on all ranks."""
+"""From plain arrays on rank 0 to a mesh on all ranks, and back."""
 
 from typing import Any
 
@@ -33,6 +33,41 @@ def distribute(whole: Triangulation | None, comm: mpi.Comm, degree: int | None) 
     mesh.regions, mesh.boundaries, mesh.notes = regions, boundaries, notes
     mesh.cautions, mesh.ancestry = comm.bcast(whole and (whole.cautions, whole.ancestry))
     return mesh
+
+
+def gather(mesh: Mesh) -> Triangulation | None:
+    """The whole mesh on rank 0, with its cells in their input order."""
+    geometry, topology, owned = mesh.domain.geometry, mesh.domain.topology, mesh.owned
+    vertices = geometry.input_global_indices[geometry.dofmaps[0][:owned, : mesh.dim + 1]]
+    cells, sides = mesh.sides(mesh.facet_tags.indices)
+    facets = topology.connectivity(mesh.dim, mesh.dim - 1).array[cells * (mesh.dim + 1) + sides]
+    local = (
+        np.array(topology.original_cell_index[:owned]),
+        vertices,
+        mesh.nodes[:owned],
+        _values_at(mesh.cell_tags, np.arange(owned)),
+        vertices[cells[:, None], reference.faces(mesh.dim)[sides]],
+        _values_at(mesh.facet_tags, facets),
+    )
+    if (parts := mesh.comm.gather(local)) is None:
+        return None
+    index, vertices, nodes, tags, ends, facet_tags = map(np.concatenate, zip(*parts, strict=True))
+    order, numbers = np.argsort(index), reference.distinct(vertices)
+    return Triangulation(
+        cells=np.searchsorted(numbers, vertices[order]),
+        nodes=nodes[order],
+        order=mesh.element.degree,
+        cell_tags=tags[order],
+        facets=np.searchsorted(numbers, ends),
+        facet_tags=facet_tags,
+        regions=mesh.regions,
+        boundaries=mesh.boundaries,
+    )
+
+
+def _values_at(tags: Any, entities: np.ndarray) -> np.ndarray:
+    sorter = np.argsort(tags.indices)
+    return tags.values[sorter[np.searchsorted(tags.indices, entities, sorter=sorter)]]
 
 
 def create_domain(

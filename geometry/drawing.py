@@ -31,11 +31,12 @@ class Drawing(Mesh):
     def __init__(self, recipe: Recipe | None, options: MeshOptions, comm: mpi.Comm) -> None:
         self._recipe, self._options = recipe, options
         self._latest: tuple[Resolution, Mesh] | None = None
-        self._draft = distribute(recipe and recipe.in_metres(recipe.coarse), comm, options.degree)
+        coarse = recipe.in_metres(recipe.coarse) if recipe else None
+        self._draft = distribute(coarse, comm, options.degree)
         self.comm, self.dim, self.degree = comm, self._draft.dim, options.degree
         self.regions, self.boundaries = self._draft.regions, self._draft.boundaries
         self.notes, self.cautions = self._draft.notes, self._draft.cautions
-        self.bounds = self._draft.bounds
+        self.bounds, self.digest = self._draft.bounds, comm.bcast(recipe and recipe.digest)
 
     @property
     def draft(self) -> Mesh:

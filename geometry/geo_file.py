@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from quasiflux.core.errors import InputError, means_no_memory, unknown
 from quasiflux.core.text import is_wide_text
 from quasiflux.core.units import engineering, factor
@@ -59,7 +61,7 @@ def read_geo(path: Path, options: MeshFile) -> Recipe | Triangulation:
         if not _is_meshed(gmsh):
             gmsh.model.mesh.generate(gmsh.model.getDimension())
         return msh_file.checked_mesh(gmsh, scale)
-    digest = hashlib.sha256(b"".join(file.read_bytes() for file in outcome.files)).hexdigest()
+    digest = _digest(gmsh, outcome.files)
     code = b"".join(_code(file) for file in outcome.files if file.suffix.lower() not in _SHAPES)
     notes, compounds = _step_warnings(gmsh, code, scale), b"Compound" in code
     return _joined(Recipe(gmsh, scale, 0.0, notes, digest, program=True, compounds=compounds))
@@ -81,6 +83,13 @@ def _require_declared(path: Path, parameters: Mapping[str, float]) -> None:
         others = {key: value for key, value in parameters.items() if key != name}
         if not (others and name in _run(path, others)[1].names):
             raise InputError("mesh.parameters: " + unknown("constant", name, declared))
+
+
+def _digest(gmsh: Gmsh, files: list[Path]) -> str:
+    """Of the files, and of where the curves lie, since gmsh does not report all that it reads."""
+    boxes = [gmsh.model.getBoundingBox(*curve) for curve in gmsh.model.getEntities(1)]
+    parts = [*(file.read_bytes() for file in files), np.array(boxes, np.float32).tobytes()]
+    return hashlib.sha256(b"".join(parts)).hexdigest()
 
 
 def _scale(gmsh: Gmsh, path: Path, options: MeshFile) -> float:

@@ -34,6 +34,8 @@ class Mesh:
     notes: tuple[str, ...] = ()
     """What was changed or found amiss while reading."""
     cautions: tuple[Caution, ...] = ()
+    digest: str = ""
+    """Of a drawing that was read from files. It changes with them."""
     ancestry: Ancestry | None = None
     """By input vertex number, if the mesh was made by halving a coarser one."""
 

@@ -17,7 +17,7 @@ class MeshOptions(Input):
     """How a drawing becomes a mesh."""
 
     unit: Annotated[str, AfterValidator(_length_unit)] = "m"
-    """The unit of the coordinates in the file. It scales nothing else."""
+    """The unit of the coordinates in the file; a STEP file's own wins. It scales nothing else."""
     size: Annotated[float, Real("m", "positive")] | None = None
     """The largest cell of a drawing. By default it follows from the geometry."""
     degree: Literal[1, 2, 3] | None = None

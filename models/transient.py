@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from quasiflux.core.errors import AccuracyWarning, ConvergenceError
+from quasiflux.core.errors import AccuracyWarning, ConvergenceError, InputError, listing
 from quasiflux.core.progress import progress
 from quasiflux.core.units import engineering
 from quasiflux.geometry.mesh import Mesh
 from quasiflux.results.quantities import Quantities, Quantity
-from quasiflux.results.recorder import Recorder
+from quasiflux.results.recorder import Progress, Recorder
 from quasiflux.results.result import Result
 from quasiflux.results.step import Memory, Step
 
@@ -47,10 +47,10 @@ class Transient:
         """Take all steps. Only one row of numbers a step stays in memory."""
         count = len(self.grid) - 1
         saved = set(np.linspace(count, 1, min(frames, count)).round().astype(int).tolist())
-        done, memory, rows = recorder.restore(self.mesh) if recorder else (0, None, None)
-        table = np.empty((0, 0))
+        start = recorder.restore(self.mesh) if recorder else Progress()
+        done, table = start.steps, np.empty((0, 0))
         with (
-            closing(self.march(done, memory)) as steps,
+            closing(self.march(done, start.memory)) as steps,
             progress("Stepping", count - done) as advance,
         ):
             for index, step in enumerate(steps, done + 1):
@@ -58,7 +58,10 @@ class Transient:
                 if not len(table):
                     names = [*row, *self.integrals]
                     table = np.zeros((count + 1, len(names)))
-                    table[1 : done + 1] = 0 if rows is None else rows
+                    if recorder and start.series:
+                        earlier = _by_name(start.series, names)
+                        table[1 : done + 1] = np.transpose([q.value for q in earlier.values()])
+                        recorder.rewrite_series(earlier)
                 before = dict(zip(names, table[index - 1].tolist(), strict=True))
                 weight = step._end_weight if index > 1 else 1.0
                 for name, (integrand, unit) in self.integrals.items():
@@ -79,7 +82,7 @@ class Transient:
             quantities=series | self.conclude(series),
             fields=step.fields,
             warnings=[*self.warnings, *self._coarse_steps(series, self.noise(step))],
-            notes=self.notes,
+            notes=[*self.notes, *(recorder.notes if recorder else ())],
             axis="time",
             view=step.view,
             _streamed=[(t, recorder.folder.path / name) for t, name in written]
@@ -109,3 +112,13 @@ class Transient:
                     f"{name} bends sharply within the last two steps, so the final values may be "
                     "far off. Take shorter steps."
                 )
+
+
+def _by_name(stored: Quantities, names: list[str]) -> Quantities:
+    """The stored series in the order of these names."""
+    if differing := set(stored).symmetric_difference(names):
+        raise InputError(
+            f"series.csv is damaged: its columns differ from this run's in "
+            f"{listing(sorted(differing))}. Restore it, or solve again without --resume."
+        )
+    return {name: stored[name] for name in names}

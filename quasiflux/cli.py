@@ -12,8 +12,8 @@ from typer import Argument, Option
 
 import quasiflux
 from quasiflux import demos
-from quasiflux.console import fail, say, warn
-from quasiflux.core.errors import AccuracyWarning, InputError, QuasifluxError
+from quasiflux.console import fail, is_root, say, warn
+from quasiflux.core.errors import AccuracyWarning, InputError, QuasifluxError, means_no_memory
 from quasiflux.core.lazy import NO_DOLFINX, lacks_dolfinx
 
 app = typer.Typer(
@@ -89,7 +89,9 @@ def check(case: CaseFile, overrides: Overrides = None) -> None:
 @app.command()
 def mesh(
     file: Annotated[Path, Argument(metavar="FILE", help="A .geo, .msh, .step or .brep file.")],
-    unit: Annotated[str, Option(help="The unit of its coordinates.")] = "m",
+    unit: Annotated[
+        str, Option(help="The unit of its coordinates, unless it is a STEP file.")
+    ] = "m",
     plot: Annotated[Path | None, Option(metavar="PNG", help="Draw it with its names.")] = None,
 ) -> None:
     """List the regions, boundaries, cell counts, extent and quality of a mesh."""
@@ -164,11 +166,14 @@ def doctor() -> None:
 
 
 def _start() -> None:
-    """Start MPI, and report progress and warnings in the command line's way."""
+    """Start gmsh and MPI, and report progress in the command line's way."""
+    from quasiflux.geometry import gmsh_process
+
+    if is_root():
+        gmsh_process.prepare()
     from quasiflux.core.progress import log_progress
 
     log_progress.set(True)
-    warnings.simplefilter("ignore", AccuracyWarning)
 
 
 def main() -> None:
@@ -176,18 +181,19 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    warnings.simplefilter("ignore", AccuracyWarning)  # They are printed with the result.
     try:
         app()
     except InputError as error:
         fail(str(error), 2)
     except QuasifluxError as error:
         fail(str(error), 1)
-    except OSError as error:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        fail(f"{error}" + ". Make room; --resume then goes on from the checkpoint." * full, 1)
-    except MemoryError:
-        fail("memory ran out. Use a coarser mesh, or more ranks on more machines.", 1)
-    except ModuleNotFoundError as error:
-        if not lacks_dolfinx(error):
-            raise
-        fail(NO_DOLFINX, 1)
+    except Exception as error:
+        if means_no_memory(error):
+            fail("memory ran out. Use a coarser mesh, or more ranks on more machines.", 1)
+        if isinstance(error, OSError):
+            full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+            fail(f"{error}" + ". Make room; --resume then goes on from the checkpoint." * full, 1)
+        if isinstance(error, ModuleNotFoundError) and lacks_dolfinx(error):
+            fail(NO_DOLFINX, 1)
+        raise

@@ -1,33 +1,32 @@
 """Running a case: from its file to its output folder."""
 
-import hashlib
-import json
-import os
-import platform
-import shutil
-from functools import cache, partial
-from importlib import import_module
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
 import quasiflux
+from quasiflux import resuming
 from quasiflux.case import Case
-from quasiflux.core import mpi
-from quasiflux.geometry.geo_file import is_self_contained
+from quasiflux.core import limits, mpi
+from quasiflux.core.data import varying_inputs
+from quasiflux.geometry.mesh import Mesh
 from quasiflux.geometry.reading import read_mesh
 from quasiflux.geometry.statistics import describe
 from quasiflux.models.base import Model
+from quasiflux.results import checkpoint
+from quasiflux.results.checkpoint import Identity
 from quasiflux.results.folder import Folder
-from quasiflux.results.recorder import Recorder
+from quasiflux.results.recorder import Recorder, Resumption
 from quasiflux.results.result import Result
+from quasiflux.stored_case import write_case
 
 
-def build(case: Case) -> Model:
+def build(case: Case, mesh: Mesh | None = None) -> Model:
+    """The model of a case, on its own mesh file or on `mesh`."""
+    limits.require_headroom()
     options: dict[str, Any] = dict(case.values.mesh) | {"file": case.mesh_file}
     inputs = {key: getattr(case.values, key) for key in case.kind.inputs.model_fields}
-    return getattr(quasiflux, case.kind.class_name)(read_mesh(**options), **inputs)
+    return getattr(quasiflux, case.kind.class_name)(mesh or read_mesh(**options), **inputs)
 
 
 def check(case: Case) -> tuple[str, list[str]]:
@@ -38,31 +37,20 @@ def check(case: Case) -> tuple[str, list[str]]:
 
 def solve(case: Case, out: Path, plots: bool = True, resume: bool = False) -> Result:
     """Solve a case and write everything to `out`."""
-    model = build(case)
-    data = case.values.model_dump(exclude_none=True, exclude={"versions"})
-    data["mesh"] |= {"degree": model.degree, "file": ""}
-    fingerprint = hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
-    with Folder(out, mpi.WORLD, [case.path, case.mesh_file]) as folder:
-        write_case = cache(lambda: _write_case(data, case.mesh_file, folder))
-        recorder = Recorder(folder, fingerprint, resume, on_start=write_case)
+    model, resumption = build(case), None
+    identity = Identity(resuming.essentials(case), model.degree, model.mesh.digest)
+    tables = [data.file for _, data in varying_inputs(case.values) if data.file]
+    with Folder(out, mpi.WORLD, [case.path, case.mesh_file, *tables]) as folder:
+        if saved := checkpoint.latest(folder) if resume else None:
+            case = resuming.as_it_was(case, saved, folder, model.degree)
+            identity = Identity(resuming.essentials(case), model.degree, identity.drawing)
+            known = identity.drawing and identity.drawing == saved.header.get("drawing")
+            model = build(case, saved.mesh(model.mesh) if known else model.mesh)
+            remade = saved.header["format"] == 1 and bool(identity.drawing)
+            resumption = Resumption(
+                saved, remade and resuming.drawing_may_be_the_same(case, folder)
+            )
+        stored_case = cache(lambda: write_case(case, model.degree, folder))
+        recorder = Recorder(folder, identity, resumption, on_start=stored_case)
         result = model._run(case.values.study, recorder)
-        return result._write(folder, plots, mpi.from_root(folder.comm, write_case))
-
-
-def _write_case(data: dict[str, Any], mesh_file: Path, folder: Folder) -> str:
-    """Write the case with all defaults filled in, beside a copy of its mesh if that is one file."""
-    source = mesh_file.resolve()
-    if is_self_contained(source):
-        name = f"input/mesh{source.suffix}"
-        source = folder.write(name, partial(shutil.copyfile, source)).resolve()
-    mesh = data["mesh"] | {"file": os.path.relpath(source, folder.path.resolve())}
-    first = dict.fromkeys(("format", "model", "mesh"))
-    text = tomli_w.dumps(first | data | {"mesh": mesh, "versions": _versions()})
-    folder.write("case.toml", text)
-    return text
-
-
-def _versions() -> dict[str, str]:
-    names = ("quasiflux", "dolfinx", "petsc4py", "gmsh", "numpy", "scipy")
-    versions = {name: import_module(name).__version__ for name in names}
-    return versions | {"python": platform.python_version()}
+        return result._write(folder, plots, mpi.from_root(folder.comm, stored_case))

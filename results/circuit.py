@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+_BRANCH_OHMS = 1e6
+
 
 @dataclass(frozen=True)
 class Network:
@@ -21,12 +23,20 @@ class Network:
     """The vector b of each mode."""
     series: np.ndarray | None = None
 
-    def modes(self) -> Iterator[tuple[int, float, float, list[float]]]:
-        """Each mode that the ports see, scaled so that its largest ratio is 1."""
+    def modes(self, omega: float) -> Iterator[tuple[int, float, float, list[float]]]:
+        """The number, k, m and b of each mode that the ports see.
+
+        A mode may be scaled freely. Its inductor's branch gets a high impedance from the angular
+        frequency `omega` up, beside which the 1 mΩ that LTspice adds to an inductor vanishes.
+        """
         strongest = np.abs(self.coupling).max(axis=1)
         for j in np.flatnonzero(strongest > 1e-14 * strongest.max()).tolist():
-            k, m = (float(x[j] / strongest[j] ** 2) for x in (self.k, self.m))
-            yield j, k, m, (self.coupling[j] / strongest[j]).tolist()
+            k, m = float(self.k[j]), float(self.m[j])
+            if self.series is None:
+                scale = _BRANCH_OHMS / (k + omega * m)
+            else:
+                scale = 1 / (_BRANCH_OHMS * (k / omega + m))
+            yield j, scale * k, scale * m, (scale**0.5 * self.coupling[j]).tolist()
 
 
 def identifier(text: str) -> str:
@@ -34,25 +44,30 @@ def identifier(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9_]", "_", text) or "_"
 
 
-def spice_text(network: Network, ports: Sequence[str], name: str, remark: str) -> str:
-    """A subcircuit of positive R and L, joined by ideal transformers made of E and F sources."""
-    numbers = range(1, len(ports) + 1)
+def spice_text(
+    network: Network, ports: Sequence[str], name: str, remark: str, lowest: float
+) -> str:
+    """A subcircuit of positive R and L, joined by ideal transformers made of E and F sources.
+
+    `lowest` is the lowest frequency at which it must hold.
+    """
+    numbers, omega = range(1, len(ports) + 1), 2 * np.pi * float(lowest)
     if network.series is None:
-        pins, body = [f"p{k}" for k in numbers], _admittance(network, numbers)
+        pins, body = [f"p{k}" for k in numbers], _admittance(network, numbers, omega)
         legend, pins = [*zip(pins, ports, strict=True), ("ref", "ground")], [*pins, "ref"]
     else:
-        pins, body = [f"p{k} n{k}" for k in numbers], _impedance(network, network.series.tolist())
+        pins, body = (
+            [f"p{k} n{k}" for k in numbers],
+            _impedance(network, network.series.tolist(), omega),
+        )
         legend = list(zip(pins, ports, strict=True))
     lines = [f"* {remark}", *(f"* {pin}: {port!a}" for pin, port in legend)]
     return "\n".join([*lines, f".subckt {identifier(name)} {' '.join(pins)}", *body, ".ends", ""])
 
 
-def _admittance(network: Network, numbers: range) -> Iterator[str]:
+def _admittance(network: Network, numbers: range, omega: float) -> Iterator[str]:
     """Parallel branches, each a resistor in series with an inductor."""
-    for j, resistance, inductance, ratios in network.modes():
-        if len(numbers) == 1:
-            yield from (f"R{j} p1 a{j} {resistance!r}", f"L{j} a{j} ref {inductance!r}")
-            continue
+    for j, resistance, inductance, ratios in network.modes(omega):
         chain = ["ref", *(f"e{j}_{k}" for k in numbers)]
         for k, ratio in zip(numbers, ratios, strict=True):
             yield f"E{j}_{k} {chain[k]} {chain[k - 1]} p{k} ref {ratio!r}"
@@ -61,14 +76,14 @@ def _admittance(network: Network, numbers: range) -> Iterator[str]:
         yield f"V{j} b{j} ref 0"
 
 
-def _impedance(network: Network, series: list[float]) -> Iterator[str]:
+def _impedance(network: Network, series: list[float], omega: float) -> Iterator[str]:
     """Sections in series, each a resistor in parallel with an inductor. The ports are isolated."""
     ends = [f"s{k}" for k in range(1, len(series) + 1)]
     for k, resistance in enumerate(series, 1):
         yield f"V{k} p{k} {'r' if resistance else 's'}{k} 0"
         if resistance:
             yield f"RS{k} r{k} s{k} {resistance!r}"
-    for j, reluctance, conductance, ratios in network.modes():
+    for j, reluctance, conductance, ratios in network.modes(omega):
         # Modes of pure resistance or inductance have round-off for their other element.
         if network.m[j] > 1e-13 * network.m.max():
             yield f"R{j} m{j} 0 {1 / conductance!r}"

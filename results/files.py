@@ -45,6 +45,8 @@ class FieldFiles:
 
     def __init__(self, folder: Folder) -> None:
         self._folder = folder
+        self.prefix = ""
+        """The folder, within the output folder, that holds them for now."""
         self.written: dict[str, list[tuple[float, str]]] = {}
 
     def add(self, mesh: Mesh, fields: Fields, time: float) -> None:
@@ -54,9 +56,11 @@ class FieldFiles:
     def _add(self, stem: str, data: Any, time: float) -> None:
         def write() -> None:
             frames = self.written.setdefault(stem, [])
-            path = self._folder.write(f"fields/{stem}_{len(frames):06d}.vtu", data.write)
+            path = self._folder.write(
+                f"{self.prefix}fields/{stem}_{len(frames):06d}.vtu", data.write
+            )
             frames.append((time, f"fields/{path.name}"))
-            self._folder.write(f"{stem}.pvd", _collection(frames))
+            self._folder.write(f"{self.prefix}{stem}.pvd", _collection(frames))
 
         mpi.on_root(self._folder.comm, write)
 

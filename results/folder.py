@@ -2,8 +2,10 @@
 
 import fcntl
 import os
+import shutil
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import IO, Self
@@ -87,7 +89,7 @@ class Folder:
         """The path for a new file. If a user's file has this name, a number is added."""
         assert self._manifest is not None
         if self._earlier:
-            self._clear()
+            self.reopen(lambda _: True)
         wanted = Path(name)
         for number in count(2):
             if name in self._written or not os.path.lexists(self.path / name):
@@ -96,39 +98,53 @@ class Folder:
         if name not in self._written:
             self._written.add(name)
             print(name, file=self._manifest, flush=True)
-        (self.path / name).parent.mkdir(exist_ok=True)
+        (self.path / name).parent.mkdir(parents=True, exist_ok=True)
         return self.path / name
 
     def write(self, name: str, content: str | bytes | Callable[[Path], object]) -> Path:
         """Write a file whole or not at all, from its content or by a function of a path."""
         path = self.claim(name)
-        partial = path.with_name(f".partial-{path.name}")
+        unfinished = path.with_name(f".partial-{path.name}")
         try:
             if callable(content):
-                content(partial)
+                content(unfinished)
             else:
-                partial.write_bytes(content.encode() if isinstance(content, str) else content)
-            partial.replace(path)
+                unfinished.write_bytes(content.encode() if isinstance(content, str) else content)
+            unfinished.replace(path)
         finally:
-            partial.unlink(missing_ok=True)
+            unfinished.unlink(missing_ok=True)
         return path
 
-    def reopen(self) -> None:
-        """Go on with the earlier run's files instead of replacing them."""
-        if "summary.json" in self._earlier:
-            (self.path / "summary.json").unlink(missing_ok=True)
-        self._written, self._earlier = set(self._earlier), []
+    def reopen(self, outdated: Callable[[str], bool]) -> None:
+        """Go on with the earlier run's files, except for the `outdated` ones, which are removed."""
+        self._written, self._earlier = self._written | set(self._earlier), []
+        self._remove(filter(outdated, self._written))
 
-    def _clear(self) -> None:
+    def promote(self, prefix: str, last: str) -> None:
+        """Replace all other files by those under a prefix, the one named `last` last.
+
+        They are copied before any is removed, so a run that is stopped here can do it again.
+        """
+        staged = [name for name in self._written if name.startswith(prefix)]
+        self._remove(self._written.difference(staged))
+        for name in sorted(staged, key=lambda name: name == prefix + last):
+            self.write(name.removeprefix(prefix), partial(shutil.copyfile, self.path / name))
+        self._remove(staged)
+
+    def _remove(self, names: Iterable[str]) -> None:
         assert self._manifest is not None
         # The summary goes first: it vouches for the rest.
-        for name in sorted(self._earlier, key=lambda name: name != "summary.json"):
+        names = sorted(names, key=lambda name: name != "summary.json")
+        for name in names:
             (self.path / name).unlink(missing_ok=True)
-        for parent in {(self.path / name).parent for name in self._earlier} - {self.path}:
+        for parent in sorted({p for name in names for p in Path(name).parents[:-1]}, reverse=True):
             with suppress(OSError):
-                parent.rmdir()
-        self._earlier = []
-        self._manifest.truncate(0)
+                (self.path / parent).rmdir()
+        if names:
+            self._written.difference_update(names)
+            self._manifest.truncate(0)
+            self._manifest.write("".join(f"{name}\n" for name in sorted(self._written)))
+            self._manifest.flush()
 
     def __exit__(self, *_: object) -> None:
         if self._manifest is None:

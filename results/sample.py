@@ -1,31 +1,16 @@
 """Fields gathered on rank 0 as values at the nodes of separate cells, for files and pictures."""
 
-import errno
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from quasiflux.core import mpi
 from quasiflux.geometry import reference
 from quasiflux.geometry.mesh import Mesh
+from quasiflux.results import vtu
 from quasiflux.results.fields import Fields, values_at
-
-from dolfinx import cpp
-
-_VTK_LINEAR = {1: 3, 2: 5, 3: 10}
-_VTK_LAGRANGE = {1: 68, 2: 69, 3: 71}
-
-
-@cache
-def _vtk_nodes(dim: int, order: int) -> np.ndarray:
-    """The reference nodes in the order of VTK's Lagrange cells."""
-    points = reference.lagrange(dim, order).points
-    kind = cpp.mesh.to_type(reference.CELL_NAMES[dim])
-    return points[cpp.io.perm_vtk(kind, len(points))]
 
 
 @dataclass(frozen=True)
@@ -42,16 +27,14 @@ class Sample:
 
     @property
     def nodes(self) -> np.ndarray:
-        return _vtk_nodes(self.dim, self.order)
+        return vtu.nodes(self.dim, self.order)
 
     @classmethod
     def read(cls, path: Path, dim: int, names: Iterable[str]) -> "Sample":
         """Real fields from a file that `write` made."""
-        import pyvista
-
-        grid = pyvista.read(path)
+        grid = vtu.read(path)
         shape = grid.n_cells, grid.n_points // grid.n_cells, -1
-        order = next(k for k in (1, 2, 3) if len(_vtk_nodes(dim, k)) == shape[1])
+        order = vtu.order_of(dim, shape[1])
         values = {
             name: np.array(grid[name], dtype=float).reshape(shape)[..., :dim] for name in names
         }
@@ -70,37 +53,14 @@ class Sample:
 
     def write(self, path: Path) -> None:
         """Write a VTU file. Complex fields become name_real and name_imag."""
-        from vtkmodules.util import numpy_support as convert
-        from vtkmodules.vtkCommonCore import vtkPoints
-        from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkUnstructuredGrid
-        from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
-
-        def array(name: str, values: np.ndarray) -> Any:
-            made = convert.numpy_to_vtk(values, deep=True)
-            made.SetName(name)
-            return made
-
-        count, width, _ = self.points.shape
-        grid, points, cells = vtkUnstructuredGrid(), vtkPoints(), vtkCellArray()
-        points.SetData(array("points", spatial(self.points)))
-        grid.SetPoints(points)
-        cells.SetData(width, convert.numpy_to_vtkIdTypeArray(np.arange(count * width), deep=True))
-        grid.SetCells((_VTK_LINEAR if self.order == 1 else _VTK_LAGRANGE)[self.dim], cells)
-        grid.GetCellData().AddArray(array("region", self.tags))
+        columns: dict[str, np.ndarray] = {}
         for name, values in self.values.items():
             flat = values.ravel() if values.shape[2] == 1 else spatial(values)
             parts = (
                 {"_real": flat.real, "_imag": flat.imag} if flat.dtype.kind == "c" else {"": flat}
             )
-            for suffix, part in parts.items():
-                grid.GetPointData().AddArray(array(name + suffix, part.astype(np.float32)))
-        writer = vtkXMLUnstructuredGridWriter()
-        writer.SetInputData(grid)
-        writer.SetFileName(str(path))
-        writer.SetCompressorTypeToLZ4()
-        writer.EncodeAppendedDataOff()
-        if not writer.Write() or writer.GetErrorCode():
-            raise OSError(errno.ENOSPC, f"cannot write {path}")
+            columns |= {name + suffix: part for suffix, part in parts.items()}
+        vtu.write(path, self.dim, spatial(self.points), columns, self.tags)
 
 
 def spatial(vectors: np.ndarray) -> np.ndarray:
@@ -118,8 +78,8 @@ def sample(
     dim, geometry = domain.topology.dim, domain.geometry
     element = domain.ufl_domain().ufl_coordinate_element().basix_element
     degrees = [f.function_space.element.basix_element.degree for f in functions.values()]
-    order = order or min(max([element.degree, *degrees]), 2 if dim == 3 else 3)
-    nodes, owned = _vtk_nodes(dim, order), domain.topology.index_map(dim).size_local
+    order = order or min(max([element.degree, *degrees]), 3)
+    nodes, owned = vtu.nodes(dim, order), domain.topology.index_map(dim).size_local
     corners = geometry.x[:, : geometry.dim][geometry.dofmaps[0][:owned]]
     tags = np.zeros(owned, dtype=np.int32)
     if domain is mesh.domain:

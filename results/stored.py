@@ -1,9 +1,6 @@
 """Reading an output folder again. It needs neither DOLFINx nor a finished run."""
 
-import csv
-import io
 import json
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
@@ -11,9 +8,8 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-import numpy as np
-
 from quasiflux.core.errors import InputError
+from quasiflux.results import series_file, vtu
 from quasiflux.results.quantities import FORMAT, ByName, Quantities, Quantity, row
 
 
@@ -32,11 +28,9 @@ class StoredResult(ByName):
 
     def read_fields(self, frame: int = -1) -> Any:
         """The fields of one frame, as a pyvista grid."""
-        import pyvista
-
         if not self.frames:
             raise InputError("this folder holds no field files.")
-        return pyvista.read(self.frames[frame][1])
+        return vtu.read(self.frames[frame][1])
 
 
 def read_results(folder: str | PathLike[str]) -> StoredResult:
@@ -46,7 +40,7 @@ def read_results(folder: str | PathLike[str]) -> StoredResult:
         raise InputError(f"{home} holds no results. Give the output folder of a run.")
     try:
         summary = _summary(home / "summary.json")
-        series = _series(home / "series.csv")
+        series = _series(home / "series.csv", summary.get("quantities", {}))
         frames = _frames(home / "fields.pvd")
         last = {
             name: Quantity(
@@ -75,19 +69,16 @@ def _summary(path: Path) -> Mapping[str, Any]:
     return summary
 
 
-def _series(path: Path) -> Quantities:
-    data = path.read_bytes() if path.exists() else b""
-    # A line without its end was cut short.
-    rows = list(csv.reader(io.StringIO(data[: data.rfind(b"\n") + 1].decode(), newline="")))
-    if not rows:
-        return {}
-    table = np.array(rows[1:], dtype=float).reshape(-1, len(rows[0]))
-    found: Quantities = {}
-    for header, values in zip(rows[0], table.T, strict=True):
-        name, unit = re.findall(r"(.*) \[(.*)\]", header, re.DOTALL)[0]
-        if name.endswith(".im") and (real := found.pop(f"{name[:-3]}.re", None)):
-            name, values = name[:-3], real.value + 1j * values
-        found[name] = Quantity(values, unit)
+def _series(path: Path, summarised: Mapping[str, Any]) -> Quantities:
+    """Two columns make a complex quantity, unless they are quantities with just such names."""
+    columns, found = series_file.read_columns(path), {}
+    for name, (values, unit) in columns.items():
+        stem, _, part = name.rpartition(".")
+        paired = part in ("re", "im") and {f"{stem}.re", f"{stem}.im"} <= set(columns)
+        if not paired or "time" in columns or isinstance(summarised.get(name), float):
+            found[name] = Quantity(values, unit)
+        elif part == "re":
+            found[stem] = Quantity(values + 1j * columns[f"{stem}.im"].value, unit)
     return found
 
 

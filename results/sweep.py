@@ -63,7 +63,7 @@ class Sweep(Result):
         frequency = self["frequency"]
         lowest = frequency[frequency > 0].min(initial=frequency.max())
         remark = f"quasiflux {self.model}, valid from {lowest:g} to {frequency.max():g} Hz"
-        return spice_text(self._network, self.ports, name, remark)
+        return spice_text(self._network, self.ports, name, remark, lowest)
 
     def _touchstone(self, reference: float) -> str:
         return touchstone_text(self["frequency"], self.impedance, self.ports, reference)

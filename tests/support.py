@@ -88,3 +88,37 @@ def spice_impedance(subcircuit, instance, pins, frequency):
         subprocess.run(["ngspice", "-b", str(deck)], check=True, capture_output=True, timeout=60)
         columns.append(np.loadtxt(table)[1:].reshape(-1, 2) @ [1, 1j])
     return np.array(columns).T
+
+
+def vtk_integrals(grid, name):
+    """The size of a grid and the integral of a field, as ParaView integrates them."""
+    totals = grid.integrate_data()
+    (size,) = {"Length", "Area", "Volume"} & set(totals.cell_data.keys())
+    return totals[size][0], totals[name][0]
+
+
+def vtk_samples(grid, dim, name):
+    """x and a field at random points of the unit interval, square or cube, as VTK probes them."""
+    import pyvista
+
+    points = np.random.default_rng(0).uniform(0.01, 0.99, (200, 3)) * (np.arange(3) < dim)
+    found = pyvista.PolyData(points).sample(grid)
+    assert found["vtkValidPointMask"].all()
+    return points[:, 0], np.array(found[name])
+
+
+def assert_same_results(folder, expected, tolerance=1e-8):
+    """Two output folders hold the same quantities and frames, relative to the largest of a unit."""
+    import pytest
+
+    import quasiflux as qf
+
+    found, whole = qf.read_results(folder), qf.read_results(expected)
+    assert found.finished
+    assert list(found) == list(whole)
+    units = {name: unit.replace("N*m", "N") for name, unit in whole.units.items()}  # Arms of 1 m.
+    for name in whole:
+        scale = max(np.abs(whole[n]).max() for n in whole if units[n] == units[name])
+        assert found[name] == pytest.approx(whole[name], abs=tolerance * scale + 1e-14), name
+    assert [t for t, _ in found.frames] == [t for t, _ in whole.frames]
+    assert all(path.exists() for _, path in found.frames)

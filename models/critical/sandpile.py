@@ -8,7 +8,7 @@ import basix
 import numpy as np
 
 from quasiflux.core import mpi
-from quasiflux.core.data import Data
+from quasiflux.core.data import Data, doubts
 from quasiflux.core.errors import InputError, place
 from quasiflux.geometry import reference
 from quasiflux.geometry.location import locate
@@ -60,7 +60,7 @@ class Sandpile(CriticalState):
         formulas = details(self.inputs, study.grid())
         mesh, warnings = fitted(self.mesh, Resolution(1, 1.4, corners=False, details=formulas))
         self._require_gentle_support(mesh := mesh.straightened())
-        return mesh, warnings
+        return mesh, warnings + doubts(self.inputs)
 
     def _slopes(self, mesh: Mesh) -> np.ndarray:
         data = [region.slope for region in self.inputs.regions.values()]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from quasiflux.core import mpi
-from quasiflux.core.data import Data
+from quasiflux.core.data import Data, doubts
 from quasiflux.core.errors import InputError, place
 from quasiflux.core.materials import MU0
 from quasiflux.core.units import engineering
@@ -93,7 +93,7 @@ class Superconductor(CriticalState):
         needs = Resolution(degree=1, corners=False, bands=depths, details=details(self.inputs))
         mesh, warnings = fitted(self.mesh, needs)
         warnings += self._coarse_regions(mesh := mesh.straightened(), depths)
-        return mesh, warnings, cycles.grid_through(turns, study)
+        return mesh, warnings + doubts(self.inputs), cycles.grid_through(turns, study)
 
     def _check(self, study: CriticalStudy) -> tuple[Mesh, list[str]]:
         return self._plan(study)[:2]

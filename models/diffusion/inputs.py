@@ -27,8 +27,8 @@ class DiffusionRegion(Input):
 class DiffusionBoundary(Input):
     """Give one of the two keys. Boundaries that are not listed are insulated."""
 
-    value: Field | None = None
-    """The value of u."""
+    value: Annotated[Data, Varying("", SPACE + TIME, may_be_temperature=True)] | None = None
+    """The value of u. A temperature may be in °C or °F; u is then in kelvin."""
     flux: Field | None = None
     """The inflow per area, diffusivity × ∂u/∂n with the outward normal."""
 
@@ -43,7 +43,7 @@ class DiffusionExterior(Input):
     """The unbounded plane around the mesh, where u is harmonic."""
 
     diffusivity: Annotated[float, Real("", "positive")] = 1.0
-    """The conductivity outside."""
+    """The conductivity outside. It is not taken from the regions."""
     value_jump: Field = default(0.0)
     """u inside less u outside."""
     flux_jump: Annotated[Data, Varying("", SPACE + TIME + NORMAL)] = default(0.0)
@@ -66,7 +66,7 @@ class DiffusionInputs(Input):
     """The coefficients of each region."""
     boundaries: Table[DiffusionBoundary] = empty()
     """The conditions on the boundary."""
-    initial: Annotated[Data, Varying("", SPACE)] = default(0.0)
+    initial: Annotated[Data, Varying("", SPACE, may_be_temperature=True)] = default(0.0)
     """u at t = 0. It matters only where there is storage."""
     exterior: DiffusionExterior | None = None
     """If present, the plane around the mesh is part of the problem."""

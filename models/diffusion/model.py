@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from quasiflux.core import mpi
-from quasiflux.core.data import Data
+from quasiflux.core.data import Data, doubts, varying_inputs
 from quasiflux.core.errors import InputError
 from quasiflux.core.progress import progress
 from quasiflux.core.timing import Survey, survey
 from quasiflux.core.units import engineering
 from quasiflux.geometry.mesh import Mesh, as_mesh
+from quasiflux.geometry.outline import outline
+from quasiflux.geometry.reference import edge_keys
 from quasiflux.geometry.resolution import Resolution
 from quasiflux.geometry.skin import coarse_surfaces
 from quasiflux.models.base import Model, Out, from_arguments
@@ -19,7 +21,7 @@ from quasiflux.models.diffusion.inputs import DiffusionInputs, DiffusionStudy
 from quasiflux.models.diffusion.outputs import Outputs
 from quasiflux.models.diffusion.system import System, require_unique
 from quasiflux.models.meshing import details, fitted, layer_warnings
-from quasiflux.models.open_boundary import filled
+from quasiflux.models.open_boundary import filled, open_edges
 from quasiflux.models.transient import Transient
 from quasiflux.results.probes import Points, positions, require_inside
 from quasiflux.results.quantities import row
@@ -27,6 +29,9 @@ from quasiflux.results.recorder import Recorder
 from quasiflux.results.result import Result
 from quasiflux.results.step import Memory, Step, by_cell, by_dof
 from quasiflux.solvers.stepping import State, march
+
+_COLDEST = 150.0
+"""Below this, a bare number among temperatures was probably not meant in kelvin."""
 
 
 class Diffusion(Model):
@@ -90,14 +95,7 @@ class Diffusion(Model):
         return self._transient(from_arguments(DiffusionStudy, locals())).steps()
 
     def _data(self) -> dict[str, Data]:
-        tables: dict[str, Any] = {
-            f"regions.{name}": region for name, region in self.inputs.regions.items()
-        }
-        tables |= {f"boundaries.{name}": table for name, table in self.inputs.boundaries.items()}
-        tables["exterior"] = self.inputs.exterior or ()
-        return {
-            f"{at}.{k}": v for at, table in tables.items() for k, v in table if isinstance(v, Data)
-        }
+        return {key: data for key, data in varying_inputs(self.inputs) if key != "initial"}
 
     def _survey(self, study: DiffusionStudy) -> Survey:
         return survey(study.grid(), self._data(), self.mesh.bounds)
@@ -129,8 +127,33 @@ class Diffusion(Model):
             details=details(inputs, study.grid() if study.transient else None),
         )
         mesh, notes = fitted(self.mesh, resolution)
+        notes += self._input_warnings(study, typical)
         layers = coarse_surfaces(mesh, resolution)
         return mesh, notes + layer_warnings(layers, "diffusion length", "fluxes") + warnings
+
+    def _input_warnings(self, study: DiffusionStudy, typical: Mapping[str, float]) -> list[str]:
+        inputs, warnings = self.inputs, doubts(self.inputs)
+        if inputs.exterior and "diffusivity" not in inputs.exterior.model_fields_set:
+            edges = outline(self.mesh.draft, self.mesh.draft.partition(inputs.regions))
+            facing = open_edges(self.mesh.draft, inputs.boundaries, 1).vertices
+            labels = edges.labels[np.isin(edge_keys(edges.vertices), edge_keys(facing))]
+            beside = [list(inputs.regions)[label] for label in np.unique(labels)]
+            warnings += [
+                f"The exterior has the default diffusivity of 1, but {name!r} beside it has "
+                f"{typical[name]:.4g}. Set exterior.diffusivity to that of the surroundings."
+                for name in beside
+                if not np.isclose(typical[name], 1)
+            ][:1]
+        levels = {f"boundaries.{k}.value": b.value for k, b in inputs.boundaries.items() if b.value}
+        levels |= {"initial": inputs.initial} if study.transient else {}
+        if any(data.from_degrees for data in levels.values()):
+            warnings += [
+                f"Temperatures in °C or °F are converted, so u is in kelvin, and {key} is "
+                f'{value:.4g} K. Give it a unit too, as in "20 degC", or add 273.15 to a formula.'
+                for key, data in levels.items()
+                if not data.from_degrees and (value := _typical(data, self.mesh)) < _COLDEST
+            ]
+        return warnings
 
     def _prepare(self, study: DiffusionStudy) -> tuple[System, Outputs, list[str], list[str]]:
         mesh, warnings = self._check(study)

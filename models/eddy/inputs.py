@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from quasiflux.core.data import SPACE, TIME, Data, Varying
 from quasiflux.core.errors import InputError, unknown
 from quasiflux.core.frequencies import Frequencies
-from quasiflux.core.inputs import Input, Name, Real, Table, empty
+from quasiflux.core.inputs import Input, Name, Real, Table, empty, require_distinct_pairs
 from quasiflux.core.materials import Material
 from quasiflux.core.method import Method
 from quasiflux.core.timing import TimeStudy
@@ -144,8 +144,13 @@ class EddyInputs(Input):
                     )
                 wound[side] = name
         for name in self.coils:
-            if name in self.solids:
-                raise InputError(f"coils.{name}: a solid conductor has this name. Rename the coil.")
+            if name in self.solids or (name in self.regions and self.regions[name].current_density):
+                raise InputError(
+                    f"coils.{name}: a region that carries a current has this name. Rename the coil."
+                )
+        require_distinct_pairs(
+            [*(name for name in self.solids if self.regions[name].source), *self.coils]
+        )
         for name, region in self.regions.items():
             if region.angular_velocity and (name in wound or region.current_density):
                 raise InputError(f"regions.{name}: a winding cannot turn. Remove angular_velocity.")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from quasiflux.core import mpi
+from quasiflux.core.data import doubts
 from quasiflux.core.errors import InputError
 from quasiflux.core.materials import MU0
 from quasiflux.core.progress import progress
@@ -21,6 +22,7 @@ from quasiflux.models.eddy.inputs import EddyInputs, EddyStudy
 from quasiflux.models.eddy.layout import require_unique, rotor_centres
 from quasiflux.models.eddy.outputs import VIEW, Outputs
 from quasiflux.models.eddy.system import System
+from quasiflux.models.eddy.voids import unmeshed_space
 from quasiflux.models.meshing import details, skin_depths, with_skin
 from quasiflux.models.transient import Transient
 from quasiflux.results.probes import Points, require_inside
@@ -142,6 +144,7 @@ class EddyCurrent(Model):
             details=details(inputs, waves.grid if waves else None),
         )
         mesh, warnings = with_skin(self.mesh, resolution)
+        warnings += doubts(inputs) + unmeshed_space(self.mesh.draft, inputs)
         return mesh, warnings + (waves.warnings if waves else [])
 
     def _prepare(self, study: EddyStudy, times: np.ndarray) -> tuple[System, Outputs, list[str]]:

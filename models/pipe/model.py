@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from quasiflux.core.data import doubts
 from quasiflux.core.errors import InputError, place
 from quasiflux.core.progress import progress
 from quasiflux.core.timing import just_before, survey
@@ -110,7 +111,7 @@ class PipeFlow(Model):
             }
             warnings = survey(study.grid(), drives, self.mesh.bounds).warnings
         mesh = self.mesh.fitted(self._resolution(study))
-        return mesh, [*mesh.warnings(self.inputs.boundaries), *warnings]
+        return mesh, [*mesh.warnings(self.inputs.boundaries), *doubts(study), *warnings]
 
     @staticmethod
     def _drive(study: PipeStudy, t: float) -> tuple[float | None, float | None]:

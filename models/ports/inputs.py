@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, model_validator
 
 from quasiflux.core.errors import InputError
 from quasiflux.core.frequencies import Frequencies
-from quasiflux.core.inputs import Input, Name, Phasor, Point, Table, empty
+from quasiflux.core.inputs import Input, Name, Phasor, Point, Table, empty, require_distinct_pairs
 from quasiflux.core.materials import Material
 
 
@@ -76,6 +76,7 @@ class PortsInputs(Input):
             raise InputError("ports: there is no ground. Give the return port ground = true.")
         if not self.driven:
             raise InputError("ports: every port is a ground. Give one a current or a voltage.")
+        require_distinct_pairs(self.driven)
         return self
 
     @property

@@ -1,8 +1,11 @@
+import math
 import sys
+from unittest.mock import patch
 
 import pytest
 
 from quasiflux import cli
+from quasiflux.results.recorder import Recorder
 
 
 @pytest.fixture
@@ -17,3 +20,20 @@ def run(monkeypatch, capsys, tmp_path):
         return stop.value.code or 0, *capsys.readouterr()
 
     return call
+
+
+@pytest.fixture
+def stopping_after():
+    """Within its block, runs are interrupted after a step. They checkpoint no later than step 4."""
+    record = Recorder.record
+
+    def block(last):
+        def interrupted(self, index, *rest):
+            self._due = 0.0 if index <= 4 else math.inf
+            record(self, index, *rest)
+            if index == last:
+                raise KeyboardInterrupt
+
+        return patch.object(Recorder, "record", interrupted)
+
+    return block

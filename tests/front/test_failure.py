@@ -12,11 +12,12 @@ import numpy as np
 import pytest
 
 import quasiflux as qf
-from quasiflux.results import recorder
+from quasiflux.core import limits
+from quasiflux.geometry import sizing
 
 from petsc4py import PETSc
 
-from support import command, contents, python
+from support import assert_same_results, command, contents, python
 
 GEO = """
 SetFactory("OpenCASCADE");
@@ -36,6 +37,10 @@ CASES = {
     "pipe-flow": f"{MESH}[fluid]\nviscosity = 1\nyield_stress = 1\ndensity = 9\n{STUDY}"
     "pressure_gradient = 8\nregularization = 0.01\n",
 }
+COMPILING = (
+    "import quasiflux as qf, ufl\nfrom quasiflux.solvers.assembly import integrate\n"
+    "print(integrate(3 * ufl.dx(qf.geometry.grid([0], [2], [2]).domain)))"
+)
 SOLVE = ["solve", "case.toml", "--no-plots", "--out"]
 
 
@@ -44,30 +49,11 @@ def write_case(model):
     Path("case.toml").write_text(f'model = "{model}"\n{CASES[model]}')
 
 
-def assert_same(folder, expected):
-    found, whole = qf.read_results(folder), qf.read_results(expected)
-    assert found.finished
-    assert list(found) == list(whole)
-    for name in whole:
-        scale = max(np.abs(whole[n]).max() for n in whole if whole.units[n] == whole.units[name])
-        assert found[name] == pytest.approx(whole[name], abs=1e-8 * scale + 1e-14), name
-    assert [t for t, _ in found.frames] == [t for t, _ in whole.frames]
-
-
 @pytest.mark.parametrize("model", CASES)
-def test_a_run_resumes_on_another_rank_count(run, monkeypatch, model):
+def test_a_run_resumes_on_another_rank_count(run, stopping_after, model):
     write_case(model)
     assert run(*SOLVE, "whole")[0] == 0
-    record = recorder.Recorder.record
-
-    def interrupted(self, index, *rest):
-        self._due = 0.0 if index <= 4 else np.inf
-        record(self, index, *rest)
-        if index == 7:
-            raise KeyboardInterrupt
-
-    with monkeypatch.context() as patch:
-        patch.setattr(recorder.Recorder, "record", interrupted)
+    with stopping_after(7):
         assert run(*SOLVE, "out")[0] != 0
     stopped = qf.read_results("out")
     assert (stopped.finished, len(stopped["time"])) == (False, 7)
@@ -76,7 +62,7 @@ def test_a_run_resumes_on_another_rank_count(run, monkeypatch, model):
     assert (status, "has changed" in err, contents(Path("out"))) == (2, True, before)
     done = command(*SOLVE, "out", "--resume", ranks=2)
     assert done.returncode == 0, done.stderr
-    assert_same("out", "whole")
+    assert_same_results("out", "whole")
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL, "full disk"])
@@ -106,7 +92,7 @@ def test_finished_steps_survive_any_stop(run, stop):
     assert not stopped.finished
     assert stopped["integral"] == pytest.approx(whole["integral"][: len(stopped["time"])])
     assert run(*SOLVE, "out", *long, "--resume")[0] == 0
-    assert_same("out", "whole")
+    assert_same_results("out", "whole")
 
 
 @pytest.mark.parametrize(
@@ -137,14 +123,12 @@ def test_ranks_take_one_blas_thread_each():
 
 
 def test_a_killed_compilation_does_not_poison_two_runs_that_start_together(tmp_path):
-    script = "import quasiflux as qf, ufl\nfrom quasiflux.solvers.assembly import integrate\n"
-    script += "print(integrate(3 * ufl.dx(qf.geometry.grid([0], [2], [2]).domain)))"
     env = os.environ | {"XDG_CACHE_HOME": str(tmp_path)}
-    assert python("-c", script, env=env).stdout == "6.0\n"
+    assert python("-c", COMPILING, env=env).stdout == "6.0\n"
     for leftover in (*tmp_path.rglob("*.cached"), *tmp_path.rglob("*.so")):
         leftover.unlink()
     runs = [
-        subprocess.Popen([sys.executable, "-c", script], env=env, stdout=subprocess.PIPE)
+        subprocess.Popen([sys.executable, "-c", COMPILING], env=env, stdout=subprocess.PIPE)
         for _ in "ab"
     ]
     assert [each.communicate(timeout=100)[0] for each in runs] == [b"6.0\n"] * 2
@@ -173,7 +157,7 @@ def test_a_case_file_from_windows(run, encoding):
     )
     Path("case.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert run(*SOLVE, "windows")[0] == 0
-    assert_same("windows", "plain")
+    assert_same_results("windows", "plain")
 
 
 def test_a_name_in_an_old_code_page_is_refused(run):
@@ -192,3 +176,112 @@ def test_results_of_a_newer_format_are_refused(tmp_path):
     (tmp_path / "summary.json").write_text('{"format": 2}')
     with pytest.raises(qf.InputError, match="Upgrade"):
         qf.read_results(tmp_path)
+
+
+def test_a_run_resumes_on_the_mesh_in_its_checkpoint(run, stopping_after, monkeypatch):
+    write_case("diffusion")
+    graded = ["--set", "mesh={file='a.geo'}"]
+    assert run(*SOLVE, "whole", *graded)[0] == 0
+    with stopping_after(7):
+        run(*SOLVE, "out", *graded)
+    monkeypatch.setitem(sizing._ALONG, 2, 31)  # As a later version might mesh it.
+    assert run(*SOLVE, "out", *graded, "--resume")[0] == 0
+    assert_same_results("out", "whole")
+
+
+def test_a_changed_drawing_is_refused_and_a_new_comment_is_not(run, stopping_after):
+    write_case("diffusion")
+    with stopping_after(7):
+        run(*SOLVE, "out")
+    Path("a.geo").write_text(GEO.replace("1, 1}", "1, 2}"))
+    status, _, err = run(*SOLVE, "out", "--resume")
+    assert (status, "the mesh has changed" in err) == (2, True)
+    Path("a.geo").write_text(GEO + "// The plate.\n")
+    assert run(*SOLVE, "out", "--resume", "--set", "study.scheme='bdf2'")[0] == 0
+
+
+def test_resuming_keeps_columns_by_name(run, stopping_after):
+    write_case("diffusion")
+    near, far = "near=[0.1, 0.5]", "far=[0.5, 0.5]"
+    assert run(*SOLVE, "whole", "--set", f"probes={{{near}, {far}}}")[0] == 0
+    with stopping_after(7):
+        run(*SOLVE, "out", "--set", f"probes={{{near}, {far}}}")
+    rows = [line.split(",")[::-1] for line in Path("out/series.csv").read_text().splitlines()]
+    Path("out/series.csv").write_text("".join(",".join(row) + "\r\n" for row in rows), "utf-8-sig")
+    assert run(*SOLVE, "out", "--set", f"probes={{{far}, {near}}}", "--resume")[0] == 0
+    assert_same_results("out", "whole")
+
+
+@pytest.mark.parametrize(("old", "new"), [(",", ";"), ("integral", "sum")])
+def test_a_damaged_series_is_named_and_left(run, stopping_after, old, new):
+    write_case("diffusion")
+    with stopping_after(7):
+        run(*SOLVE, "out")
+    Path("out/series.csv").write_text(Path("out/series.csv").read_text().replace(old, new))
+    before = contents(Path("out"))
+    status, _, err = run(*SOLVE, "out", "--resume")
+    assert (status, "damaged" in err, contents(Path("out"))) == (2, True, before)
+
+
+@pytest.mark.parametrize("inline", [False, True])
+def test_a_long_table_goes_to_the_input_folder(run, inline):
+    write_case("diffusion")
+    rows = np.c_[np.linspace(0, 1000, 5001), np.sin(np.linspace(0, 9, 5001))]
+    np.savetxt("wave.txt", rows, header="t [ms]  source")
+    table = (rows * [1e-3, 1]).tolist() if inline else "{file='wave.txt'}"
+    assert run(*SOLVE, "first", "--set", f"regions.a.source={table}")[0] == 0
+    Path("wave.txt").unlink()
+    assert all(Path("first", name).stat().st_size < 5000 for name in ("case.toml", "report.html"))
+    assert run("solve", "first/case.toml", "--no-plots", "--out", "second")[0] == 0
+    assert_same_results("second", "first", 0)
+
+
+def test_a_damaged_form_cache_heals(tmp_path):
+    env = {"XDG_CACHE_HOME": str(tmp_path)}
+    assert python("-c", COMPILING, env=env).stdout == "6.0\n"
+    (library,), (record,) = tmp_path.rglob("*.so"), tmp_path.rglob("*.json")
+    whole = library.read_bytes()
+    for damage in (library.unlink, lambda: library.write_bytes(whole[:5000]), record.unlink):
+        damage()
+        assert python("-c", COMPILING, env=env, ranks=2).stdout.count("6.0") == 2
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_missing_compiler_is_named_in_one_line(run, tmp_path, ranks):
+    write_case("diffusion")
+    done = command(*SOLVE, "out", env={"XDG_CACHE_HOME": str(tmp_path), "CC": "gone"}, ranks=ranks)
+    (line,) = [line for line in done.stderr.splitlines() if not line.endswith("...")]
+    assert (done.returncode, "need a C compiler, and gone" in line) == (1, True)
+
+
+@pytest.mark.parametrize("spare", [50_000_000, 200_000_000])
+def test_exhausted_memory_is_named(run, spare):
+    write_case("diffusion")
+    program = (
+        "import resource, quasiflux.runs\n"
+        "used = int(open('/proc/self/statm').read().split()[0]) * resource.getpagesize()\n"
+        f"resource.setrlimit(resource.RLIMIT_AS, (used + {spare},) * 2)\n"
+        "import quasiflux.__main__"
+    )
+    done = python(
+        "-c", program, *SOLVE, "out", "--set", "mesh.size=0.005", "--set", "mesh.degree=3"
+    )
+    assert (done.returncode, "Traceback" in done.stderr) == (1, False)
+    assert "memory ran out" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "file"),
+    [("0::/job/step", "job/memory.max"), ("4:memory:/job", "memory/job/memory.limit_in_bytes")],
+)
+def test_limits_heed_control_groups(tmp_path, line, file):
+    for name, text in {"proc/self/cgroup": line, f"sys/fs/cgroup/{file}": "123456789"}.items():
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert limits.available_memory(tmp_path) == 123456789
+
+
+def test_limits_heed_ulimit():
+    program = "import resource; resource.setrlimit(resource.RLIMIT_AS, (900_000_000,) * 2)\n"
+    program += "from quasiflux.core import limits; print(limits.MEMORY)"
+    assert python("-c", program).stdout == "900000000\n"

@@ -28,28 +28,6 @@ Physical Curve("ends") = {{Physical Curve{{9}}, Physical Curve{{10}}}};
 )
 
 
-@pytest.fixture
-def saved(tmp_path):
-    """Write a .geo, or the file that gmsh makes from it."""
-
-    def save(text, suffix=".geo", dim=2, **options):
-        (tmp_path / "part.geo").write_text(text + "\n" * (suffix != ".geo"), encoding="utf-8")
-        if suffix != ".geo":
-            gmsh.initialize(interruptible=False)
-            try:
-                gmsh.option.setNumber("General.Terminal", 0)
-                gmsh.open(str(tmp_path / "part.geo"))
-                for name, value in options.items():
-                    gmsh.option.setNumber(f"Mesh.{name}", value)
-                gmsh.model.mesh.generate(dim)
-                gmsh.write(str(tmp_path / f"part{suffix}"))
-            finally:
-                gmsh.finalize()
-        return tmp_path / f"part{suffix}"
-
-    return save
-
-
 def area(mesh):
     return Quadrature(mesh.fitted(Resolution()), 2).integral(1.0)
 
@@ -118,9 +96,9 @@ def test_a_file_that_tells_groups_apart_by_physical_tag_alone(tmp_path):
 
 @pytest.mark.parametrize("suffix", [".geo", ".msh", ".step", ".brep"])
 def test_without_groups_entities_go_by_number(saved, suffix):
-    mesh = qf.read_mesh(saved(JOINED, suffix))
+    mesh = qf.read_mesh(saved(JOINED, suffix), "mm")
     assert (list(mesh.regions), len(mesh.boundaries)) == (["1", "2"], 7)
-    assert area(mesh) == pytest.approx(3)
+    assert area(mesh) == pytest.approx(3e-6)
 
 
 def test_a_surface_in_no_group_is_kept_and_needs_a_material(saved):
@@ -218,3 +196,89 @@ def test_the_users_gmsh_session_is_left_as_it_was(saved):
         assert list(gmsh.parser.getNumber("depth")) == [7]
     finally:
         gmsh.finalize()
+
+
+@pytest.mark.parametrize(
+    ("declared", "metres", "name"),
+    [("$,.METRE.", 1, "m"), (".MILLI.,.METRE.", 1e-3, "mm"), (".MICRO.,.METRE.", 1e-6, "um")],
+)
+def test_a_step_files_own_unit_wins(saved, declared, metres, name):
+    path = saved(JOINED, ".step")
+    path.write_text(path.read_text().replace(".MILLI.,.METRE.", declared))
+    agreeing, differing = qf.read_mesh(path, name), qf.read_mesh(path, "cm")
+    assert (agreeing.extent, differing.extent) == pytest.approx((3 * metres, 3 * metres))
+    assert not agreeing.notes
+    assert f"its own unit, {name}," in differing.notes[0]
+
+
+def test_a_step_file_within_a_geo_in_another_unit_gets_a_warning(saved):
+    saved(JOINED, ".step")
+    drawing = saved('SetFactory("OpenCASCADE");\nMerge "part.step";\nCoherence;\n')
+    assert not qf.read_mesh(drawing, "mm").notes
+    assert "1000 times their true size" in qf.read_mesh(drawing).notes[0]
+
+
+def test_a_msh_runs_no_program(saved, tmp_path):
+    path = saved(NAMED, ".msh")
+    (tmp_path / "part.msh.opt").write_text(f'Printf("ran") > "{tmp_path}/ran.txt";\n')
+    assert through_flux(qf.read_mesh(path)) == pytest.approx(0.5)
+    assert not (tmp_path / "ran.txt").exists()
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda text: text + b"\n" * 100,
+        lambda text: b"\xef\xbb\xbf\n" + text,
+        lambda text: text.replace(b"\n", b"\r\n"),
+        lambda text: text.decode().encode("utf-16"),
+    ],
+    ids=["blank lines", "byte-order mark", "Windows", "UTF-16"],
+)
+def test_a_msh_that_went_through_an_editor(saved, edit):
+    path = saved(NAMED, ".msh")
+    path.write_bytes(edit(path.read_bytes()))
+    assert through_flux(qf.read_mesh(path)) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("ghosts", [0, 1])
+def test_a_partitioned_mesh_is_read_whole(saved, ghosts):
+    mesh = qf.read_mesh(saved(NAMED, ".msh", NbPartitions=3, PartitionCreateGhostCells=ghosts))
+    assert (through_flux(mesh), area(mesh)) == pytest.approx((0.5, 3))
+    assert not mesh.warnings()
+
+
+@pytest.mark.parametrize("version", [2.2, 4.1])
+def test_a_msh_without_its_cells_asks_for_a_physical_surface(saved, version):
+    with pytest.raises(qf.InputError, match="Physical Surface"):
+        qf.read_mesh(saved(JOINED + "Physical Curve(1) = {1, 2};", ".msh", MshFileVersion=version))
+
+
+def test_one_saved_curve_along_x_is_no_interval(saved):
+    with pytest.raises(qf.InputError, match="holds no triangles"):
+        qf.read_mesh(saved(JOINED + "Physical Curve(1) = {1};", ".msh"))
+
+
+def test_names_that_save_all_stripped_are_explained(saved):
+    with pytest.raises(qf.InputError, match=r"SaveAll strips the groups.*4\.1"):
+        through_flux(qf.read_mesh(saved(NAMED, ".msh", MshFileVersion=2.2, SaveAll=1)))
+
+
+def test_round_off_in_z_is_tolerated_and_a_tilt_is_measured(saved):
+    turned = "Rotate {{{{1, 0, 0}}, {{0, 0, 0}}, {}}} {{ Surface{{:}}; }}"
+    assert area(qf.read_mesh(saved(JOINED + turned.format(3.141593)))) == pytest.approx(3)
+    with pytest.raises(qf.InputError, match=r"spread by 1\.59 mm in z"):
+        qf.read_mesh(saved(JOINED + turned.format(3.14)))
+
+
+@pytest.mark.parametrize("suffix", [".geo", ".msh"])
+def test_a_name_and_a_number_stay_two_regions(saved, suffix):
+    groups = 'Physical Surface("2", 1) = {1}; Physical Surface(2) = {2};'
+    mesh = qf.read_mesh(saved(JOINED + groups, suffix))
+    assert dict(mesh.regions) == {"2": (1,), "unnamed-2": (2,)}
+    assert "'unnamed-2'" in mesh.notes[0]
+
+
+def test_a_made_up_name_avoids_the_users(saved):
+    mesh = qf.read_mesh(saved(JOINED + 'Physical Surface("surface-2") = {1};'))
+    assert dict(mesh.regions) == {"surface-2": (1,), "unnamed-surface-2": (2,)}

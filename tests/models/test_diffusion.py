@@ -126,7 +126,7 @@ def test_a_capacitor_in_open_space_is_neutral_at_any_common_potential():
     mesh = qf.read_mesh(ROOT / "demos/capacitor/capacitor.geo")
     electrodes = {"left": {"value": 0}, "right": {"value": 2}}
     regions, probes = {"dielectric": {"diffusivity": 5}}, {"edge": (2, 0)}
-    result = qf.Diffusion(mesh, regions, electrodes, exterior={}, probes=probes).solve()
+    result = qf.Diffusion(mesh, regions, electrodes, None, {"diffusivity": 1}, probes).solve()
     assert error([result["flux.right"], -result["flux.left"]], 24.54) < 1e-3
     assert error(result["u.edge"], 1.761) < 1e-3
     assert error(result["far_field_value"], 1) < 1e-4

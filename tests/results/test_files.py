@@ -5,11 +5,11 @@ from matplotlib.image import imread
 
 import quasiflux as qf
 from quasiflux.core.mpi import WORLD
-from quasiflux.geometry import Polygon, draw
+from quasiflux.geometry import Disc, Polygon, draw
 from quasiflux.results import rendering
 from quasiflux.results.folder import Folder
 
-from support import contents, series, summary
+from support import contents, series, summary, vtk_integrals, vtk_samples
 
 NAME = '<script>"a", $b$'
 
@@ -88,3 +88,40 @@ def test_without_opengl_the_numbers_are_saved(rod, tmp_path, monkeypatch):
     rod.solve(0).save(tmp_path)
     assert summary(tmp_path)["quantities"]["loss"] == pytest.approx(2 * np.pi)
     assert "no OpenGL" in summary(tmp_path)["warnings"][0]
+
+
+@pytest.mark.parametrize("degree", [1, 2, 3])
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_vtk_samples_and_integrates_our_fields(tmp_path, dim, degree):
+    """u = x^degree, which the elements hold exactly."""
+    mesh = qf.geometry.grid([0] * dim, [1] * dim, [3] * dim, degree=degree)
+    ends = {name: {"value": f"x^{degree}"} for name in mesh.boundaries}
+    source = f"{-degree * (degree - 1)} * x^{max(degree - 2, 0)}"
+    qf.Diffusion(mesh, {"domain": {"source": source}}, ends).solve().save(tmp_path, plots=False)
+    grid = pyvista.read(tmp_path / "fields.pvd")[0]
+    size, integral = vtk_integrals(grid, "u")
+    assert size == pytest.approx(1)
+    # VTK integrates the linear interpolant between the nodes.
+    assert integral == pytest.approx(1 / (degree + 1), abs=0.5 / (3 * degree) ** 2)
+    x, u = vtk_samples(grid, dim, "u")
+    assert u == pytest.approx(x**degree, abs=1e-5)
+
+
+def test_vtk_follows_curved_cells(tmp_path):
+    disc = draw([Disc("a", (0, 0), 1, "rim")], size=0.4, degree=3, grading=False)
+    qf.Diffusion(disc, {"a": {"source": 4}}, {"rim": {"value": 0}}).solve().save(tmp_path, False)
+    size, integral = vtk_integrals(pyvista.read(tmp_path / "fields.pvd")[0], "u")
+    assert (size, integral) == pytest.approx((np.pi, np.pi / 2), rel=1e-2)
+
+
+def test_names_that_end_like_complex_parts_read_back(tmp_path):
+    mesh = qf.geometry.grid([0], [1], [2])
+    model = qf.Diffusion(
+        mesh, {"domain": {}}, {"left": {"value": 1}}, probes={"a.re": [0], "a.im": [1]}
+    )
+    for name, result in {"steady": model.solve(), "transient": model.solve(1, 0.5)}.items():
+        result.save(tmp_path / name, plots=False)
+        stored = qf.read_results(tmp_path / name)
+        assert {key: np.ravel(stored[key]).tolist() for key in stored} == {
+            key: np.ravel(result[key]).tolist() for key in result
+        }

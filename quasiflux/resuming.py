@@ -1,0 +1,111 @@
+"""Whether a checkpoint belongs to a case."""
+
+import filecmp
+import hashlib
+import json
+import tomllib
+from collections.abc import Mapping
+from dataclasses import replace
+from types import MappingProxyType
+from typing import Any
+
+from quasiflux.case import Case, load_case
+from quasiflux.core import mpi
+from quasiflux.core.data import Data
+from quasiflux.core.errors import InputError
+from quasiflux.core.inputs import Input
+from quasiflux.results import checkpoint
+from quasiflux.results.checkpoint import Checkpoint
+from quasiflux.results.folder import Folder
+
+
+def essentials(case: Case) -> dict[str, Any]:
+    """What a case says beyond the defaults, so that keys of later versions do not change it."""
+    found = _beyond_defaults(case.values)
+    found.pop("versions", None)
+    for key in ("file", "degree"):  # A checkpoint knows these in its own way.
+        found["mesh"].pop(key, None)
+    return found
+
+
+def _beyond_defaults(value: Any) -> Any:
+    if isinstance(value, Data):
+        return (
+            hashlib.sha256(value.rows.tobytes()).hexdigest() if len(value.rows) else value.written
+        )
+    if isinstance(value, Input):
+        fields = type(value).model_fields
+        return {
+            key: plain
+            for key, item in value
+            if (plain := _beyond_defaults(item))
+            != _beyond_defaults(fields[key].get_default(call_default_factory=True))
+        }
+    if isinstance(value, Mapping):
+        return {name: _beyond_defaults(item) for name, item in value.items()}
+    if isinstance(value, tuple):
+        return [_beyond_defaults(item) for item in value]
+    return repr(value) if isinstance(value, complex) else value
+
+
+def as_it_was(case: Case, saved: Checkpoint, folder: Folder, degree: int) -> Case:
+    """The case with its tables in the order of the saved run, on which a state's layout depends.
+
+    A case that differs in anything else is refused.
+    """
+    if saved.header["format"] == 1:
+        earlier, earlier_degree = mpi.from_root(folder.comm, lambda: _format_1_case(saved, folder))
+    else:
+        earlier, earlier_degree = saved.header["case"], saved.header["degree"]
+    if key := _first_difference(earlier, essentials(case)):
+        raise checkpoint.changed(folder, f"{key} in the case")
+    if degree != earlier_degree:
+        raise checkpoint.changed(folder, "mesh.degree in the case")
+    return replace(case, values=_in_order(case.values, earlier))
+
+
+def _format_1_case(saved: Checkpoint, folder: Folder) -> tuple[dict[str, Any], int]:
+    """Such a checkpoint holds the hash of the case.toml beside it, which has every key."""
+    path = folder.path / "case.toml"
+    try:
+        data = tomllib.loads(path.read_text(encoding="utf-8"))
+        data.pop("versions", None)
+        data["mesh"]["file"] = ""
+    except (OSError, ValueError, KeyError):
+        data = {}
+    if (
+        hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
+        != saved.header["case"]
+    ):
+        raise InputError(
+            f"{path} is missing or has changed, and without it {saved.path} does not tell which "
+            "case it belongs to. Restore it, or solve without --resume."
+        )
+    return essentials(load_case(path)), data["mesh"]["degree"]
+
+
+def drawing_may_be_the_same(case: Case, folder: Folder) -> bool:
+    """False if the folder holds a copy of the mesh file, and that differs."""
+    copy = folder.path / f"input/mesh{case.mesh_file.suffix}"
+    return mpi.from_root(
+        folder.comm, lambda: not copy.exists() or filecmp.cmp(copy, case.mesh_file, shallow=False)
+    )
+
+
+def _first_difference(earlier: dict[str, Any], now: dict[str, Any]) -> str:
+    """A dotted key, or nothing."""
+    for key in [*earlier, *now]:
+        before, after = earlier.get(key), now.get(key)
+        if before != after:
+            nested = isinstance(before, dict) and isinstance(after, dict)
+            return f"{key}.{_first_difference(before, after)}" if nested else key  # type: ignore[arg-type]
+    return ""
+
+
+def _in_order(inputs: Input, earlier: dict[str, Any]) -> Input:
+    tables = {
+        key: MappingProxyType({name: table[name] for name in earlier[key]})
+        for key, table in inputs
+        if isinstance(table, Mapping) and key in earlier
+    }
+    return inputs.model_copy(update=tables)
