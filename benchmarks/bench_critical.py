@@ -62,7 +62,7 @@ def _case(name: str, n: int) -> tuple[Any, float, float]:
 
 def race(name: str) -> dict[str, Any]:
     from quasiflux.models.critical.dual import DualForm
-    from quasiflux.solvers import newton
+    from quasiflux.solvers.nonsmooth import newton
 
     solve, advance = newton.primal_dual_newton, DualForm._advance
     spent = {"newton": 0.0, "paper": 0.0}
@@ -107,7 +107,7 @@ def race(name: str) -> dict[str, Any]:
 def scaling(n: int, steps: int) -> dict[str, Any]:
     """The factorisations a step, and the share of time in assembly and the linear solver."""
     from quasiflux.solvers.linear import LinearSolver
-    from quasiflux.solvers.pointwise import Pointwise
+    from quasiflux.solvers.nonsmooth.pointwise import Pointwise
 
     inside = 0.0
 

@@ -24,8 +24,8 @@ def race() -> dict[str, Any]:
     import quasiflux as qf
     from quasiflux.geometry import Polygon, draw
     from quasiflux.models.pipe.section import Section
-    from quasiflux.solvers import cones, newton
     from quasiflux.solvers.linear import LinearSolver
+    from quasiflux.solvers.nonsmooth import cones, newton
 
     square = Polygon("a", [(0, 0), (1, 0), (1, 1), (0, 1)])
     mesh = draw([square], size=1 / 128, degree=1, grading=False)

@@ -139,7 +139,7 @@ def getdp(folder: Path, file: str) -> dict[str, Any]:
 def growth(file: str, out: str) -> dict[str, Any]:
     """The resident memory after 1,000 and 5,000 steps that stream to disk."""
     import quasiflux as qf
-    from quasiflux.results.recorder import Recorder
+    from quasiflux.results.storage.recorder import Recorder
 
     marks, original = {}, Recorder.record
 

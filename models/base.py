@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 from quasiflux.core.errors import InputError
 from quasiflux.core.inputs import validated
 from quasiflux.geometry.mesh import Mesh
-from quasiflux.results.folder import Folder
-from quasiflux.results.recorder import Recorder
 from quasiflux.results.result import Result
+from quasiflux.results.storage.folder import Folder
+from quasiflux.results.storage.recorder import Recorder
 
 type Out = str | PathLike[str] | None
 

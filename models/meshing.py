@@ -9,10 +9,10 @@ from quasiflux.core.data import Data
 from quasiflux.core.errors import place
 from quasiflux.core.materials import Material
 from quasiflux.core.units import engineering
-from quasiflux.geometry.details import coarse_details
+from quasiflux.geometry.checks.layer_thickness import CoarseLayer, coarse_layers
 from quasiflux.geometry.mesh import Mesh
+from quasiflux.geometry.refining.formulas import coarse_details
 from quasiflux.geometry.resolution import Detail, Resolution
-from quasiflux.geometry.skin import CoarseLayer, coarse_layers
 
 _LEVELS = ("initial", "support", "value", "potential")
 """The keys whose values have no natural zero."""

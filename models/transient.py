@@ -12,9 +12,9 @@ from quasiflux.core.progress import progress
 from quasiflux.core.units import engineering
 from quasiflux.geometry.mesh import Mesh
 from quasiflux.results.quantities import Quantities, Quantity
-from quasiflux.results.recorder import Progress, Recorder
 from quasiflux.results.result import Result
 from quasiflux.results.step import Memory, Step
+from quasiflux.results.storage.recorder import Progress, Recorder
 
 
 @dataclass(frozen=True)

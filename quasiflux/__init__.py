@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from quasiflux import geometry, solvers
     from quasiflux.core.materials import Material
     from quasiflux.geometry.mesh import Mesh
-    from quasiflux.geometry.reading import read_mesh
+    from quasiflux.geometry.reading.any_file import read_mesh
     from quasiflux.models.critical.sandpile import Sandpile
     from quasiflux.models.critical.superconductor import Superconductor
     from quasiflux.models.critical.transport import wasserstein
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from quasiflux.results.convergence import convergence_study
     from quasiflux.results.result import Result
     from quasiflux.results.step import Step
-    from quasiflux.results.stored import read_results
+    from quasiflux.results.storage.reading import read_results
     from quasiflux.results.sweep import Sweep
 
 __version__ = "0.1.0"
@@ -69,7 +69,7 @@ __getattr__ = exports(
         "wasserstein": "models.critical.transport",
         "Obstacle": "models.obstacle.model",
         "PipeFlow": "models.pipe.model",
-        "read_results": "results.stored",
+        "read_results": "results.storage.reading",
         "Ground": "models.ports.inputs",
         "Material": "core.materials",
         "Mesh": "geometry.mesh",
@@ -78,6 +78,6 @@ __getattr__ = exports(
         "Voltage": "models.ports.inputs",
         "convergence_study": "results.convergence",
         "geometry": "geometry",
-        "read_mesh": "geometry.reading",
+        "read_mesh": "geometry.reading.any_file",
     },
 )

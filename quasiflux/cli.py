@@ -96,10 +96,10 @@ def mesh(
 ) -> None:
     """List the regions, boundaries, cell counts, extent and quality of a mesh."""
     _start()
+    from quasiflux.geometry.checks.description import describe
     from quasiflux.geometry.resolution import Resolution
-    from quasiflux.geometry.statistics import describe
     from quasiflux.results.fields import View
-    from quasiflux.results.pictures import draw_mesh
+    from quasiflux.results.pictures.field_pictures import draw_mesh
     from quasiflux.results.quantities import aligned
 
     read = quasiflux.read_mesh(file, unit).fitted(Resolution())
@@ -167,7 +167,7 @@ def doctor() -> None:
 
 def _start() -> None:
     """Start gmsh and MPI, and report progress in the command line's way."""
-    from quasiflux.geometry import gmsh_process
+    from quasiflux.geometry.gmsh_link import gmsh_process
 
     if is_root():
         gmsh_process.prepare()

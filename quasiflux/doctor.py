@@ -23,7 +23,7 @@ assert PETSc.Sys.hasExternalPackage("mumps"), "PETSc was built without it"
 print("in PETSc", ".".join(map(str, PETSc.Sys.getVersion())))
 """
 _PICTURES = """
-from quasiflux.results.rendering import obstacle
+from quasiflux.results.pictures.rendering import obstacle
 assert not obstacle(), obstacle()
 import pyvista
 print("pyvista", pyvista.__version__)

@@ -14,9 +14,9 @@ from quasiflux.core import mpi
 from quasiflux.core.data import Data
 from quasiflux.core.errors import InputError
 from quasiflux.core.inputs import Input
-from quasiflux.results import checkpoint
-from quasiflux.results.checkpoint import Checkpoint
-from quasiflux.results.folder import Folder
+from quasiflux.results.storage import checkpoint
+from quasiflux.results.storage.checkpoint import Checkpoint
+from quasiflux.results.storage.folder import Folder
 
 
 def essentials(case: Case) -> dict[str, Any]:

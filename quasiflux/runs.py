@@ -9,15 +9,15 @@ from quasiflux import resuming
 from quasiflux.case import Case
 from quasiflux.core import limits, mpi
 from quasiflux.core.data import varying_inputs
+from quasiflux.geometry.checks.description import describe
 from quasiflux.geometry.mesh import Mesh
-from quasiflux.geometry.reading import read_mesh
-from quasiflux.geometry.statistics import describe
+from quasiflux.geometry.reading.any_file import read_mesh
 from quasiflux.models.base import Model
-from quasiflux.results import checkpoint
-from quasiflux.results.checkpoint import Identity
-from quasiflux.results.folder import Folder
-from quasiflux.results.recorder import Recorder, Resumption
 from quasiflux.results.result import Result
+from quasiflux.results.storage import checkpoint
+from quasiflux.results.storage.checkpoint import Identity
+from quasiflux.results.storage.folder import Folder
+from quasiflux.results.storage.recorder import Recorder, Resumption
 from quasiflux.stored_case import write_case
 
 

@@ -13,9 +13,9 @@ import tomli_w
 
 from quasiflux.case import Case
 from quasiflux.core.data import MOST_INLINE_ROWS
-from quasiflux.geometry.geo_file import is_self_contained
-from quasiflux.geometry.gmsh_process import Gmsh
-from quasiflux.results.folder import Folder
+from quasiflux.geometry.gmsh_link.gmsh_process import Gmsh
+from quasiflux.geometry.reading.geo_file import is_self_contained
+from quasiflux.results.storage.folder import Folder
 
 
 def write_case(case: Case, degree: int, folder: Folder) -> str:

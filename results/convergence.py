@@ -9,7 +9,7 @@ import numpy as np
 
 from quasiflux.core.errors import InputError
 from quasiflux.core.progress import progress
-from quasiflux.results.figures import figure, logarithmic
+from quasiflux.results.pictures.figures import figure, logarithmic
 from quasiflux.results.quantities import aligned
 
 

@@ -19,12 +19,13 @@ from quasiflux.core.errors import (
 )
 from quasiflux.core.units import engineering
 from quasiflux.geometry.mesh import Mesh
-from quasiflux.results import files, pictures
-from quasiflux.results.curves import draw_curves, families
 from quasiflux.results.fields import Fields, View
-from quasiflux.results.folder import Folder
+from quasiflux.results.pictures.curves import draw_curves, families
+from quasiflux.results.pictures.field_pictures import draw_field
 from quasiflux.results.quantities import ByName, Quantities, is_series, row
-from quasiflux.results.report import write_report
+from quasiflux.results.report.run_report import write_report
+from quasiflux.results.storage import files
+from quasiflux.results.storage.folder import Folder
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -73,7 +74,7 @@ class Result(ByName):
             return self.plot_curves(name, file)
         last = row(self.quantities, -1)
         title = "".join(engineering(*last[name]) for name in ("frequency", "time") if name in last)
-        return pictures.draw_field(self.mesh, self.fields, self.view, name, title, file)
+        return draw_field(self.mesh, self.fields, self.view, name, title, file)
 
     def plot_curves(self, name: str, file: str | PathLike[str] | None = None) -> Any:
         """Chart a series, or a family such as "loss", and return the figure on rank 0."""

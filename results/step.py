@@ -11,7 +11,7 @@ import numpy as np
 from quasiflux.core.units import engineering
 from quasiflux.geometry.mesh import Mesh
 from quasiflux.results.fields import Fields, View
-from quasiflux.results.pictures import draw_field
+from quasiflux.results.pictures.field_pictures import draw_field
 from quasiflux.results.quantities import ByName, Quantities, Quantity, row
 from quasiflux.solvers.assembly import local_size
 

@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from quasiflux.core import mpi
-from quasiflux.results import figures
 from quasiflux.results.convergence import Convergence
-from quasiflux.results.files import summary_text
-from quasiflux.results.folder import Folder
-from quasiflux.results.page import Page
+from quasiflux.results.pictures import figures
+from quasiflux.results.pictures.rendering import PictureError
 from quasiflux.results.quantities import Quantities, Quantity, aligned
-from quasiflux.results.rendering import PictureError
+from quasiflux.results.report.page import Page
+from quasiflux.results.storage.files import summary_text
+from quasiflux.results.storage.folder import Folder
 
 
 class Study:

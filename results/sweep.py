@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from quasiflux.circuits.export import Network, spice_text, touchstone_text
 from quasiflux.core import mpi
 from quasiflux.core.errors import InputError
 from quasiflux.core.inputs import Real
-from quasiflux.results.circuit import Network, spice_text, touchstone_text
 from quasiflux.results.fields import Fields
-from quasiflux.results.folder import Folder
 from quasiflux.results.quantities import row
 from quasiflux.results.result import Result
+from quasiflux.results.storage.folder import Folder
 
 _MOST_FRAMES = 10
 """Longer sweeps save the fields of their last frequency only."""

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-LAYERS = ("core", "geometry", "forms", "bem", "solvers", "results", "models")
+LAYERS = ("core", "geometry", "forms", "solvers", "bem", "circuits", "results", "studies", "models")
 """From the bottom up. The front door, `quasiflux/`, and the demos stand above them all."""
 FORBIDDEN = {
     "core": {"dolfinx", "ufl", "basix", "gmsh", "petsc4py"},
@@ -13,6 +13,8 @@ FORBIDDEN = {
     "forms": {"dolfinx", "petsc4py", "scipy"},
     "solvers": {"quasiflux.forms", "quasiflux.core.materials"},
     "bem": {"quasiflux.core.materials"},
+    "circuits": {"quasiflux.core.materials"},
+    "studies": {"quasiflux.forms", "quasiflux.core.materials", "petsc4py"},
     "results": {"quasiflux.forms", "quasiflux.core.materials", "petsc4py"},
     "models": {"petsc4py", "gmsh", "pyvista", "matplotlib"},
 }

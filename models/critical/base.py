@@ -11,9 +11,9 @@ from quasiflux.models.base import Model, Out, from_arguments
 from quasiflux.models.critical.inputs import CriticalStudy, SandpileInputs, SuperconductorInputs
 from quasiflux.models.transient import Transient
 from quasiflux.results.probes import require_inside
-from quasiflux.results.recorder import Recorder
 from quasiflux.results.result import Result
 from quasiflux.results.step import Step
+from quasiflux.results.storage.recorder import Recorder
 
 
 class CriticalState(Model):

@@ -13,9 +13,10 @@ from quasiflux.forms.nonsmooth import tangent
 from quasiflux.geometry import reference
 from quasiflux.geometry.mesh import Mesh
 from quasiflux.results.step import Memory
-from quasiflux.solvers import assembly, newton
+from quasiflux.solvers import assembly
+from quasiflux.solvers.nonsmooth import newton
+from quasiflux.solvers.nonsmooth.pointwise import Pointwise, dot
 from quasiflux.solvers.numbering import Numbering
-from quasiflux.solvers.pointwise import Pointwise, dot
 
 import ufl
 from dolfinx import fem

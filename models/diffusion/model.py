@@ -11,11 +11,11 @@ from quasiflux.core.errors import InputError
 from quasiflux.core.progress import progress
 from quasiflux.core.timing import Survey, survey
 from quasiflux.core.units import engineering
+from quasiflux.geometry.checks.layer_thickness import coarse_surfaces
 from quasiflux.geometry.mesh import Mesh, as_mesh
 from quasiflux.geometry.outline import outline
 from quasiflux.geometry.reference import edge_keys
 from quasiflux.geometry.resolution import Resolution
-from quasiflux.geometry.skin import coarse_surfaces
 from quasiflux.models.base import Model, Out, from_arguments
 from quasiflux.models.diffusion.inputs import DiffusionInputs, DiffusionStudy
 from quasiflux.models.diffusion.outputs import Outputs
@@ -25,9 +25,9 @@ from quasiflux.models.open_boundary import filled, open_edges
 from quasiflux.models.transient import Transient
 from quasiflux.results.probes import Points, positions, require_inside
 from quasiflux.results.quantities import row
-from quasiflux.results.recorder import Recorder
 from quasiflux.results.result import Result
 from quasiflux.results.step import Memory, Step, by_cell, by_dof
+from quasiflux.results.storage.recorder import Recorder
 from quasiflux.solvers.stepping import State, march
 
 _COLDEST = 150.0

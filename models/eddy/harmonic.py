@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from quasiflux.circuits.export import Network
 from quasiflux.core import mpi
 from quasiflux.core.errors import InputError
 from quasiflux.core.method import Method
 from quasiflux.models.eddy.solution import Solution
 from quasiflux.models.eddy.system import System
 from quasiflux.models.response import Response, mean_factor
-from quasiflux.results.circuit import Network
 from quasiflux.solvers.krylov import ReducedModel, reduce
 from quasiflux.solvers.linear import Structure
 from quasiflux.solvers.systems import Solver

@@ -27,9 +27,9 @@ from quasiflux.models.meshing import details, skin_depths, with_skin
 from quasiflux.models.transient import Transient
 from quasiflux.results.probes import Points, require_inside
 from quasiflux.results.quantities import Quantity, concatenated, matrix_entries
-from quasiflux.results.recorder import Recorder
 from quasiflux.results.result import Result
 from quasiflux.results.step import Memory, Step
+from quasiflux.results.storage.recorder import Recorder
 from quasiflux.results.sweep import Sweep
 from quasiflux.solvers.stepping import State, march
 

@@ -22,10 +22,10 @@ from quasiflux.models.obstacle.shifts import missed_peaks, vertex_shifts
 from quasiflux.results.fields import Field, Fields, View
 from quasiflux.results.probes import Points, Probes, require_inside
 from quasiflux.results.quantities import Quantity, row
-from quasiflux.results.recorder import Recorder
 from quasiflux.results.result import Result
+from quasiflux.results.storage.recorder import Recorder
 from quasiflux.solvers import assembly
-from quasiflux.solvers.bounds import Bounded, minimise
+from quasiflux.solvers.nonsmooth.bounds import Bounded, minimise
 from quasiflux.solvers.numbering import Numbering
 
 import ufl

@@ -8,8 +8,8 @@ from quasiflux.core import mpi
 from quasiflux.core.data import Data
 from quasiflux.core.errors import place
 from quasiflux.geometry import reference
-from quasiflux.geometry.details import MOST_CELLS, samples
 from quasiflux.geometry.mesh import Mesh
+from quasiflux.geometry.refining.formulas import MOST_CELLS, samples
 from quasiflux.models.coefficients import Points, real
 from quasiflux.solvers.assembly import local_size
 from quasiflux.solvers.numbering import Numbering

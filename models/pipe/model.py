@@ -21,10 +21,10 @@ from quasiflux.models.transient import Transient
 from quasiflux.results.fields import Fields
 from quasiflux.results.probes import Points, require_inside
 from quasiflux.results.quantities import Quantities, Quantity, row
-from quasiflux.results.recorder import Recorder
 from quasiflux.results.result import Result
 from quasiflux.results.step import Memory, Step, by_cell, by_dof
-from quasiflux.solvers.newton import Factors
+from quasiflux.results.storage.recorder import Recorder
+from quasiflux.solvers.nonsmooth.newton import Factors
 
 
 class PipeFlow(Model):

@@ -13,10 +13,11 @@ from quasiflux.geometry import reference
 from quasiflux.geometry.connectivity import outer_facets, outline_except
 from quasiflux.geometry.mesh import Mesh
 from quasiflux.models.pipe.inputs import PipeInputs
-from quasiflux.solvers import assembly, newton
-from quasiflux.solvers.cones import Law, interior_point
+from quasiflux.solvers import assembly
+from quasiflux.solvers.nonsmooth import newton
+from quasiflux.solvers.nonsmooth.cones import Law, interior_point
+from quasiflux.solvers.nonsmooth.pointwise import Pointwise, dot
 from quasiflux.solvers.numbering import Numbering
-from quasiflux.solvers.pointwise import Pointwise, dot
 
 import ufl
 from dolfinx import fem

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from quasiflux.circuits.export import Network
 from quasiflux.core.errors import InputError
 from quasiflux.core.materials import Material
 from quasiflux.core.progress import progress
@@ -19,12 +20,11 @@ from quasiflux.models.ports.outputs import VIEW, Outputs
 from quasiflux.models.ports.surface import analyse
 from quasiflux.models.ports.system import System
 from quasiflux.models.response import Response, drive
-from quasiflux.results.circuit import Network
 from quasiflux.results.fields import Field, Fields
 from quasiflux.results.probes import Points, require_inside
 from quasiflux.results.quantities import Quantities, concatenated
-from quasiflux.results.recorder import Recorder
 from quasiflux.results.result import Result
+from quasiflux.results.storage.recorder import Recorder
 from quasiflux.results.sweep import Sweep
 from quasiflux.solvers.krylov import reduce
 

@@ -5,7 +5,7 @@ from unittest.mock import patch
 import pytest
 
 from quasiflux import cli
-from quasiflux.results.recorder import Recorder
+from quasiflux.results.storage.recorder import Recorder
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ import pytest
 
 import quasiflux as qf
 from quasiflux.core import limits
-from quasiflux.geometry import sizing
+from quasiflux.geometry.meshing import sizing
 
 from petsc4py import PETSc
 

@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 import quasiflux as qf
 from quasiflux.core.data import SPACE, Varying
 from quasiflux.geometry import Disc, Polygon, draw, upsetter
+from quasiflux.geometry.checks.layer_thickness import coarse_layers
 from quasiflux.geometry.location import locate
 from quasiflux.geometry.outline import outline
 from quasiflux.geometry.resolution import Detail, Resolution
-from quasiflux.geometry.skin import coarse_layers
 from quasiflux.results.integration import Quadrature
 from quasiflux.solvers.assembly import integrate, over_facets
 

@@ -7,7 +7,7 @@ import quasiflux as qf
 from quasiflux.core import mpi
 from quasiflux.geometry import Disc, draw, grid
 from quasiflux.results.integration import Quadrature
-from quasiflux.solvers import newton
+from quasiflux.solvers.nonsmooth import newton
 
 import dolfinx
 

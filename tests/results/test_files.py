@@ -6,8 +6,8 @@ from matplotlib.image import imread
 import quasiflux as qf
 from quasiflux.core.mpi import WORLD
 from quasiflux.geometry import Disc, Polygon, draw
-from quasiflux.results import rendering
-from quasiflux.results.folder import Folder
+from quasiflux.results.pictures import rendering
+from quasiflux.results.storage.folder import Folder
 
 from support import contents, series, summary, vtk_integrals, vtk_samples
 

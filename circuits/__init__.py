@@ -1,0 +1,1 @@
+"""What a device is wired to, and the files that describe it to circuit simulators."""

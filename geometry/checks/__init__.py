@@ -1,0 +1,1 @@
+"""What a mesh holds, and what is amiss with it."""

@@ -1,0 +1,1 @@
+"""From a drawing to a mesh that suits a problem. `drawing` leads through the steps."""

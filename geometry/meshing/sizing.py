@@ -1,0 +1,196 @@
+"""Cell sizes for a drawing, chosen from a coarse mesh of it."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from quasiflux.geometry import reference
+from quasiflux.geometry.gmsh_link.gmsh_process import Gmsh
+from quasiflux.geometry.meshing.corners import Corner, find_corners
+from quasiflux.geometry.resolution import Resolution
+from quasiflux.geometry.triangulation import Triangulation
+
+_ALONG = {1: 200, 2: 24, 3: 10}
+"""Cells along the longest side of the drawing, by dimension."""
+_ACROSS = 5
+"""Cells across a region."""
+_AROUND = 48
+"""Cells around a circle."""
+_AROUND_SOLID = 14
+AROUND_DRAFT = {1: 10, 2: 24, 3: 10}
+_MOST_ALONG_OUTLINE = 3000
+"""Keeps foils affordable: their cells may be longer than the foil is thick."""
+_MOST_ALONG_OPEN_OUTLINE = 1000
+"""The same within an open boundary, whose matrices are dense."""
+_IN_BAND = 12
+"""Cells across a band."""
+_MOST_IN_BANDS = 150_000
+_GROWTH = 0.25
+"""How fast cells grow with the distance from a finer place."""
+_GROWTH_SOLID = 0.35
+_CORNER_ERROR = 1e-4
+"""The share of a singularity's energy that its smallest cells may miss."""
+_SMALLEST = 2e-7
+"""The smallest cell, relative to the drawing, that gmsh meshes reliably."""
+
+
+@dataclass
+class Sizes:
+    """Cell sizes in the units of the drawing."""
+
+    largest: float
+    surfaces: dict[int, float] = field(default_factory=dict)
+    curves: dict[int, float] = field(default_factory=dict)
+    """In a solid these are faces."""
+    bands: dict[int, float] = field(default_factory=dict)
+    """How far from a curve its size holds."""
+    lengths: dict[int, float] = field(default_factory=dict)
+    points: list[tuple[np.ndarray, float]] = field(default_factory=list)
+    around: float = 0.0
+    """Cells around a circle, in a solid, where that is left to gmsh."""
+
+    def scaled(self, factor: float) -> "Sizes":
+        surfaces, curves = (
+            {k: factor * v for k, v in d.items()} for d in (self.surfaces, self.curves)
+        )
+        points = [(position, factor * size) for position, size in self.points]
+        return replace(
+            self, largest=factor * self.largest, surfaces=surfaces, curves=curves, points=points
+        )
+
+    def cells(self, draft: Triangulation) -> float:
+        """Roughly how many cells the mesh will have."""
+        size = np.full(draft.cell_tags.max() + 1, self.largest)
+        size[list(self.surfaces)] = list(self.surfaces.values())
+        per_cube = (1, 2.3, 4.5)[draft.dim - 1]
+        with np.errstate(all="ignore"):
+            return float(per_cube * (draft.volumes / size[draft.cell_tags] ** draft.dim).sum())
+
+
+def choose_sizes(
+    draft: Triangulation, resolution: Resolution, scale: float, size: float | None, grading: bool
+) -> Sizes:
+    """Sizes for a drawing whose unit is `scale` metres. `size` is the user's largest cell."""
+    fineness = resolution.fineness * (2 if resolution.degree == 1 else 1)
+    sizes = Sizes(draft.extent / _ALONG[draft.dim] / fineness)
+    if draft.dim == 1 or not grading:
+        return Sizes(size or sizes.largest)
+    if draft.dim == 3:
+        return _solid_sizes(draft, size or sizes.largest, _AROUND_SOLID * fineness)
+
+    borders = draft.borders()
+    start, middle, end = borders.points(3).transpose(1, 0, 2)
+    length = np.linalg.norm(end - start, axis=1)
+    curvature = 8 * np.abs(reference.cross(end - start, middle - start)) / length**3
+    volumes, widths = draft.volumes, {}
+    most = _MOST_ALONG_OUTLINE if resolution.outside is None else _MOST_ALONG_OPEN_OUTLINE
+    for surface in np.unique(draft.cell_tags).tolist():
+        outline = length[borders.surfaces == surface].sum()
+        width = 2 * volumes[draft.cell_tags == surface].sum() / outline
+        across = max(width / _ACROSS, outline / most)
+        sizes.surfaces[surface] = min(across / fineness, sizes.largest)
+        widths[surface] = width
+
+    # A user who asks for larger cells than these gets the whole mesh coarser.
+    coarsening = max(1.0, (size or 0.0) / max(sizes.surfaces.values()))
+    sizes.largest = size or sizes.largest
+    for surface, chosen in sizes.surfaces.items():
+        sizes.surfaces[surface] = min(chosen * coarsening, sizes.largest)
+    bands = {s: depth / scale for n, depth in resolution.bands.items() for s in draft.regions[n]}
+
+    around = max(_AROUND * fineness / coarsening, 12)
+    for curve in np.unique(borders.curves[borders.curves > 0]).tolist():
+        on = borders.curves == curve
+        sizes.lengths[curve] = length[on].sum() / (1 if borders.outer[on].all() else 2)
+        beside = min(sizes.surfaces[surface] for surface in np.unique(borders.surfaces[on]))
+        bend = 2 * np.pi / around / max(curvature[on].max(), 1e-3 / draft.extent)
+        sizes.curves[curve] = min(beside, bend, sizes.lengths[curve])
+        if depths := [min(bands[s], widths[s] / 2) for s in borders.surfaces[on] if s in bands]:
+            # A band too thin to afford gets larger cells, of which the model then warns.
+            affordable = 2.3 * _IN_BAND * length.sum() / _MOST_IN_BANDS
+            fine = coarsening * max(min(depths) / _IN_BAND, affordable)
+            sizes.curves[curve], sizes.bands[curve] = min(sizes.curves[curve], fine), min(depths)
+
+    if resolution.corners:
+        depth = {
+            surface: thinnest / scale
+            for name, (thinnest, _) in resolution.depths.items()
+            for surface in draft.regions[name]
+        }
+        for corner in find_corners(draft, borders, resolution):
+            smallest = max(_corner_size(corner, sizes, depth), _SMALLEST * draft.extent)
+            sizes.points.append((corner.position, smallest))
+    return sizes
+
+
+def _solid_sizes(draft: Triangulation, largest: float, around: float) -> Sizes:
+    """Cells grow away from the faces that are small or sharply curved, as the draft shows them."""
+    sizes, corners = Sizes(largest, around=around), draft.points[draft.facets]
+    lengths = reference.edge_lengths(corners, 2).mean(axis=1)
+    for face in np.unique(draft.facet_tags).tolist():
+        on = draft.facet_tags == face
+        if (size := lengths[on].max() * AROUND_DRAFT[3] / around) < largest / 2:
+            sizes.curves[face] = size
+            sizes.lengths[face] = min(np.ptp(corners[on], axis=(0, 1)).max() * 3, 150 * size)
+    return sizes
+
+
+def _corner_size(corner: Corner, sizes: Sizes, depth: dict[int, float]) -> float:
+    local = min(sizes.surfaces[surface] for surface in corner.surfaces)
+    layer = min(depth.get(surface, np.inf) for surface in corner.surfaces)
+    size = min(local, layer) if corner.sharp else local
+    if np.isinf(corner.exponent):
+        return size
+    # The singular part fades as a kink straightens. Its energy within r grows as r ** 2λ, and
+    # a thin layer holds only its share layer / local of the whole.
+    strength = min(1.0, 9 * (corner.exponent - 1) ** 2 + 1e-12) * size / local
+    return size * min(1.0, (_CORNER_ERROR / strength) ** (0.5 / corner.exponent))
+
+
+def apply_sizes(gmsh: Gmsh, sizes: Sizes, background: int | None) -> None:
+    """Bound gmsh's cell sizes by ours. Smaller ones that the drawing asks for stay."""
+    fields = gmsh.model.mesh.field
+
+    def add(kind: str, **options: Any) -> int:
+        tag = fields.add(kind)
+        for name, value in options.items():
+            (fields.setNumbers if isinstance(value, list) else fields.setNumber)(tag, name, value)
+        return tag
+
+    def growing(distance: int, size: float, band: float = 0.0) -> int:
+        reach = band + (sizes.largest - size) / (_GROWTH_SOLID if sizes.around else _GROWTH)
+        return add(
+            "Threshold", InField=distance, SizeMin=size, SizeMax=sizes.largest, DistMin=band,
+            DistMax=reach,
+        )  # fmt: skip
+
+    bounds = [add("Constant", VIn=sizes.largest, VOut=sizes.largest)]
+    bounds += [background] if background else []
+    for size, surfaces in _classes(sizes.surfaces, sizes.largest).items():
+        bounds.append(add("Constant", VIn=size, SurfacesList=surfaces))
+    for size, curves in _classes(sizes.curves, sizes.largest).items():
+        sampling = int(max(sizes.lengths[curve] for curve in curves) / size) + 5
+        band = max(sizes.bands.get(curve, 0.0) for curve in curves)
+        near = {"SurfacesList" if sizes.around else "CurvesList": curves}
+        bounds.append(growing(add("Distance", **near, Sampling=sampling), size, band))
+    for size, points in _classes(_point_sizes(gmsh, sizes), sizes.largest).items():
+        bounds.append(growing(add("Distance", PointsList=points), size))
+    fields.setAsBackgroundMesh(add("Min", FieldsList=bounds))
+
+
+def _point_sizes(gmsh: Gmsh, sizes: Sizes) -> dict[int, float]:
+    curves = gmsh.model.getEntities(1)
+    tags = sorted({tag for _, tag in gmsh.model.getBoundary(curves, False, False)})
+    at = np.array([gmsh.model.getValue(0, tag, [])[:2] for tag in tags]).reshape(-1, 2)
+    return {tags[np.linalg.norm(at - x, axis=1).argmin()]: size for x, size in sizes.points}
+
+
+def _classes(sizes: dict[int, float], largest: float) -> dict[float, list[int]]:
+    """Group entities of similar size, since each gmsh field costs time at every point."""
+    classes = defaultdict(list)
+    for entity, size in sizes.items():
+        if steps := round(4 * np.log2(largest / size)):
+            classes[largest * 2 ** (-steps / 4)].append(entity)
+    return dict(classes)

@@ -1,0 +1,1 @@
+"""Cutting the cells of a finished mesh: into layers, locally, or everywhere."""

@@ -1,0 +1,1 @@
+"""Drawings and grids that are made in Python."""

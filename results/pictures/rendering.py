@@ -1,0 +1,101 @@
+"""Drawing with pyvista, without a display."""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.spatial import Delaunay
+
+from quasiflux.core.errors import QuasifluxError
+from quasiflux.geometry import reference
+from quasiflux.results.storage.sample import Sample, spatial
+
+_TRIAL = """
+from vtkmodules.vtkRenderingCore import vtkRenderWindow
+import vtkmodules.vtkRenderingOpenGL2
+window = vtkRenderWindow()
+window.SetOffScreenRendering(True)
+window.Render()
+raise SystemExit(0 if window.SupportsOpenGL() else 1)
+"""
+
+
+class PictureError(QuasifluxError):
+    """This machine cannot draw."""
+
+
+@cache
+def obstacle() -> str | None:
+    """Why no picture can be drawn, if so. Without OpenGL VTK crashes, so a child tries first."""
+    try:
+        trial = subprocess.run([sys.executable, "-c", _TRIAL], capture_output=True, timeout=120)
+    except (OSError, subprocess.TimeoutExpired) as error:
+        return f"a trial drawing did not run ({error})"
+    if trial.returncode:
+        return "VTK finds no OpenGL. On Debian or Ubuntu, install libegl1, libgl1, libgl1-mesa-dri"
+    return None
+
+
+@contextmanager
+def canvas(width: int, height: int) -> Iterator[Any]:
+    """An off-screen pyvista plotter."""
+    if reason := obstacle():
+        raise PictureError(f"cannot draw: {reason}.")
+    import pyvista
+    from vtkmodules.vtkCommonCore import vtkLogger
+
+    # VTK warns that there is no X server before it turns to EGL.
+    verbosity = vtkLogger.GetCurrentVerbosityCutoff()
+    vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_ERROR)
+    plotter = pyvista.Plotter(off_screen=True, window_size=[width, height])
+    try:
+        plotter.set_background("white")
+        yield plotter
+    finally:
+        plotter.close()
+        vtkLogger.SetStderrVerbosity(verbosity)
+
+
+def look_down(plotter: Any, bounds: np.ndarray) -> None:
+    """Show exactly the rectangle `bounds` of the x-y plane."""
+    x, y = bounds.mean(axis=0)
+    plotter.enable_parallel_projection()
+    plotter.camera_position = [(x, y, np.ptp(bounds, axis=0).max()), (x, y, 0), (0, 1, 0)]
+    plotter.camera.parallel_scale = np.ptp(bounds[:, 1]) / 2
+    plotter.reset_camera_clipping_range()
+
+
+def surface(sample: Sample, points: np.ndarray) -> Any:
+    """The sampled triangles, each split into flat ones between its nodes, at these points."""
+    import pyvista
+
+    nodes = sample.nodes
+    pattern = Delaunay(nodes).simplices
+    a, b, c = nodes[pattern.T]
+    pattern = pattern[np.abs(reference.cross(b - a, c - a)) > 1e-9]
+    faces = len(nodes) * np.arange(len(points))[:, None, None] + pattern
+    return pyvista.PolyData.from_regular_faces(spatial(points), faces.reshape(-1, 3))
+
+
+def polylines(lines: np.ndarray) -> Any:
+    """Lines through points given as an array (line, point, coordinate)."""
+    import pyvista
+
+    count, width, _ = lines.shape
+    cells = np.c_[np.full(count, width), np.arange(count * width).reshape(count, width)]
+    return pyvista.PolyData(spatial(lines), lines=cells.ravel())
+
+
+def cutaway(corners: np.ndarray, values: np.ndarray) -> Any:
+    """Tetrahedra with the point data "shown", less the octant that faces the viewer."""
+    import pyvista
+
+    cells = {pyvista.CellType.TETRA: np.arange(values.size).reshape(-1, 4)}
+    solid = pyvista.UnstructuredGrid(cells, spatial(corners))
+    solid["shown"] = values.ravel()
+    (x, y, z), reach = solid.center, solid.length
+    return solid.clip_box((x, x + reach, y - reach, y, z, z + reach))

@@ -1,0 +1,101 @@
+"""The frame of a picture: extent, length unit and outlines."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.spatial import Delaunay
+
+from quasiflux.geometry.mesh import Mesh
+from quasiflux.geometry.outline import outline
+from quasiflux.geometry.resolution import touches_axis
+from quasiflux.results.fields import Beyond, View
+from quasiflux.results.pictures import rendering
+from quasiflux.results.pictures.figures import label
+from quasiflux.results.storage.sample import Sample
+
+_PIXELS = 1500
+_NARROWEST = 12
+"""Drawings more slender than this get white space beside them, not a sliver of a picture."""
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What all pictures of one mesh share. Lengths are in `unit`."""
+
+    view: View
+    unit: str
+    scale: float
+    bounds: np.ndarray
+    borders: np.ndarray
+    """Polylines around the regions, (line, point, coordinate)."""
+    tags: np.ndarray
+
+    @classmethod
+    def of(cls, mesh: Mesh, view: View) -> "Scene":
+        units = [("m", 1.0), ("mm", 1e3), ("µm", 1e6), ("nm", 1e9)]
+        unit, scale = next((u for u in units if mesh.extent * u[1] >= 1), units[-1])
+        bounds = mesh.bounds * scale
+        borders, tags = np.empty((0, 2, 2)), np.empty(0, dtype=int)
+        if mesh.dim == 2:
+            labels = np.zeros(len(mesh.nodes), dtype=int)
+            labels[mesh.cell_tags.indices] = mesh.cell_tags.values
+            edges = outline(mesh, labels)
+            if view.mirror:
+                edges = edges[~touches_axis(edges.nodes[..., 0], mesh.extent).all(axis=1)]
+            borders, tags = edges.points(np.linspace(0, 1, 5)) * scale, edges.tags
+        if view.mirror:
+            bounds[0, 0] = -bounds[1, 0]
+        spans = np.ptp(bounds, axis=0)
+        margin = (np.maximum(spans, spans.max() / _NARROWEST) - spans) / 2 + 0.01 * spans.max()
+        return cls(view, unit, scale, bounds + np.array([-margin, margin]), borders, tags)
+
+    @property
+    def shape(self) -> np.ndarray:
+        """Width and height, as fractions of the longer."""
+        spans = np.ptp(self.bounds, axis=0)[:2]
+        return spans / spans.max()
+
+    def render(self, layers: list[tuple[Any, dict[str, Any]]], pixels: int = _PIXELS) -> np.ndarray:
+        """The image of pyvista data with their styles, later ones on top."""
+        width, height = np.ceil(pixels * self.shape).astype(int).tolist()
+        lift = 1e-3 * np.ptp(self.bounds, axis=0).max()
+        with rendering.canvas(width, height) as plotter:
+            for level, (data, style) in enumerate(layers):
+                style = dict(style)
+                mirrored = (-1,) if style.pop("clear_half", False) else (1, -1)
+                sides = mirrored if self.view.mirror else (1,)
+                for side in sides if data.n_points else ():
+                    actor = plotter.add_mesh(data, lighting=False, show_scalar_bar=False, **style)
+                    actor.scale, actor.position = (side, 1, 1), (0, 0, level * lift)
+            rendering.look_down(plotter, self.bounds)
+            return plotter.screenshot(return_img=True)
+
+    def show(self, axes: Any, image: np.ndarray) -> None:
+        axes.imshow(image, extent=self.bounds.T.ravel(), interpolation="antialiased")
+        axes.set_xlabel(label(self.view.axes[0], self.unit))
+        axes.set_ylabel(label(self.view.axes[1], self.unit))
+
+    def inches(self) -> tuple[float, float]:
+        return 6 * self.shape[0] + 2.2, 6 * self.shape[1] + 1.2
+
+    def surrounded(self, data: Sample, beyond: Beyond) -> tuple["Scene", Sample]:
+        """A wider scene, and the sample with flat cells added for the space around the mesh."""
+        margin = 0.3 * np.ptp(self.bounds, axis=0).max()
+        wider = replace(self, bounds=self.bounds + np.array([[-margin], [margin]]))
+        axes = np.linspace(wider.bounds[0], wider.bounds[1], 70).T
+        lattice = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+        lines = self.borders[:: len(self.borders) // 1500 + 1]
+        outward = (lines[:, -1] - lines[:, 0]) @ np.array([[0, -1], [1, 0]])
+        near = [lines[:, 2] + share * outward for share in (0.02, 1.0)]
+        points = np.vstack([lattice, *near]) / self.scale
+        points = points[beyond.contains(points)]
+        points = points[((points * self.scale - wider.bounds[:, None]).prod(0) <= 1e-9).all(axis=1)]
+        triangles = Delaunay(points - points[0]).simplices
+        triangles = triangles[beyond.contains(points[triangles].mean(axis=1))]
+        found = beyond.values(points)
+        values = {
+            name: found.get(name, np.zeros((len(points), inside.shape[2])))[triangles]
+            for name, inside in data.values.items()
+        }
+        return wider, data.with_triangles(points[triangles], values)

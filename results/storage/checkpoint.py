@@ -1,0 +1,151 @@
+"""Checkpoints. Cell data are stored in the mesh's input order, so any rank count can read them.
+
+Format 1 knows its case and its mesh by hashes alone. Format 2 holds both.
+"""
+
+import json
+import zipfile
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from quasiflux.core import mpi
+from quasiflux.core.errors import InputError
+from quasiflux.geometry.distribution import distribute, gather
+from quasiflux.geometry.mesh import Mesh
+from quasiflux.geometry.triangulation import Triangulation
+from quasiflux.results.step import Memory
+from quasiflux.results.storage.folder import Folder
+
+FORMAT = 2
+NAME = "checkpoint.npz"
+RESTART = "restart/"
+"""Where a run that had to start again keeps its files, until it has passed the earlier one."""
+_MESH_ARRAYS = ("cells", "nodes", "cell_tags", "facets", "facet_tags")
+
+
+@dataclass(frozen=True)
+class Identity:
+    """What is being solved."""
+
+    case: dict[str, Any] = field(default_factory=dict)
+    """The keys of the case that differ from their defaults."""
+    degree: int | None = None
+    drawing: str = ""
+    """The digest of the drawing, if the mesh is made from one."""
+
+
+class Writer:
+    """Writes the checkpoints of one run."""
+
+    def __init__(self, folder: Folder, mesh: Mesh, identity: Identity) -> None:
+        self._folder, self._mesh, self._identity = folder, mesh, identity
+
+    @cached_property
+    def _fixed(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """The entries of the header, and on rank 0 the arrays, that no step changes."""
+        mesh, whole = self._mesh, gather(self._mesh)
+        header = {"format": FORMAT, **asdict(self._identity), "order": mesh.element.degree}
+        header |= {"groups": _groups(mesh), "mesh": _signature(mesh)}
+        return header, {f"mesh.{name}": getattr(whole, name) for name in _MESH_ARRAYS if whole}
+
+    def save(self, name: str, steps: int, memory: Memory, frames: dict[str, list[Any]]) -> None:
+        """Replace the file in one move. `frames` are the field files written so far."""
+        mesh, (header, fixed) = self._mesh, self._fixed
+        text = json.dumps(header | {"steps": steps, "frames": frames})
+        order = mesh.comm.gather(np.array(mesh.domain.topology.original_cell_index[: mesh.owned]))
+        cells = {k: mesh.comm.gather(v[: mesh.owned]) for k, v in memory.cells.items()}
+
+        def write(path: Path) -> None:
+            ranks = np.argsort(np.concatenate(order or []))
+            arrays: Any = {f"cells.{k}": np.concatenate(v or [])[ranks] for k, v in cells.items()}
+            arrays |= {f"shared.{k}": v for k, v in memory.shared.items()}
+            with path.open("wb") as file:
+                np.savez(file, header=text, **(arrays | fixed))
+
+        mpi.on_root(mesh.comm, lambda: self._folder.write(name, write))
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A checkpoint as read. Only rank 0 holds its arrays."""
+
+    path: Path
+    prefix: str
+    """RESTART if it belongs to a run that started again, else empty."""
+    header: dict[str, Any]
+    arrays: dict[str, np.ndarray]
+
+    def was_made_on(self, mesh: Mesh) -> bool:
+        same = np.allclose(self.header["mesh"], _signature(mesh), rtol=1e-11, atol=0)
+        return bool(same) and self.header["groups"] == _groups(mesh)
+
+    def mesh(self, drawing: Mesh) -> Mesh:
+        """The stored mesh, with the names of the drawing that it was made from."""
+        whole = None
+        if self.arrays:
+            whole = Triangulation(
+                **{name: self.arrays[f"mesh.{name}"] for name in _MESH_ARRAYS},  # type: ignore[arg-type]
+                order=self.header["order"],
+                regions=drawing.regions,
+                boundaries=drawing.boundaries,
+                notes=drawing.notes,
+                cautions=drawing.cautions,
+            )
+        return distribute(whole, drawing.comm, self.header["degree"])
+
+    def memory(self, mesh: Mesh) -> Memory:
+        state = {key: values for key, values in self.arrays.items() if not key.startswith("mesh.")}
+        memory, own = Memory(), mesh.domain.topology.original_cell_index
+        for key, values in mesh.comm.bcast(state).items():
+            kind, _, name = key.partition(".")
+            getattr(memory, kind)[name] = values[own] if kind == "cells" else values
+        return memory
+
+
+def latest(folder: Folder) -> Checkpoint | None:
+    """The checkpoint to go on from, if the folder holds one."""
+    found = _read(folder, "")
+    return found if found and found.header["format"] > 1 else _read(folder, RESTART) or found
+
+
+def _read(folder: Folder, prefix: str) -> Checkpoint | None:
+    path, arrays = folder.path / prefix / NAME, {}
+
+    def read() -> dict[str, Any] | None:
+        try:
+            with np.load(path) as archive:
+                arrays.update(archive)
+            return json.loads(arrays.pop("header").item())
+        except FileNotFoundError:
+            return None
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            raise InputError(f"{path} is damaged. Solve again without --resume.") from None
+
+    header = mpi.from_root(folder.comm, read)
+    if header and header["format"] > FORMAT:
+        raise InputError(f"{path} has format {header['format']}. Upgrade quasiflux to read it.")
+    return Checkpoint(path, prefix, header, arrays) if header else None
+
+
+def changed(folder: Folder, what: str) -> InputError:
+    return InputError(
+        f"{what} has changed since {folder.path / NAME} was written. Undo the change "
+        f"({folder.path / 'case.toml'} holds the old case), or solve without --resume."
+    )
+
+
+def _signature(mesh: Mesh) -> list[float]:
+    """Tells meshes apart, whichever files they came from. Format 1 relies on this formula."""
+    cells = np.asarray(mesh.domain.topology.original_cell_index[: mesh.owned])
+    positions = (mesh.nodes[: mesh.owned] - mesh.bounds[0]).sum(axis=(1, 2)) / mesh.extent
+    tags = mesh.cell_tags.values[mesh.cell_tags.indices < mesh.owned]
+    sums = [len(cells), (positions * (1 + cells % 7)).sum(), tags.sum(), mesh.owned * mesh.extent]
+    return mpi.total(mesh.comm, np.array(sums, dtype=float)).tolist()
+
+
+def _groups(mesh: Mesh) -> list[dict[str, list[int]]]:
+    return [{k: list(v) for k, v in groups.items()} for groups in (mesh.regions, mesh.boundaries)]

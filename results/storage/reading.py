@@ -1,0 +1,87 @@
+"""Reading an output folder again. It needs neither DOLFINx nor a finished run."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from quasiflux.core.errors import InputError
+from quasiflux.results.quantities import FORMAT, ByName, Quantities, Quantity, row
+from quasiflux.results.storage import series_file, vtu
+
+
+@dataclass(frozen=True, eq=False)
+class StoredResult(ByName):
+    """Quantities by name, as the result that was saved had them."""
+
+    quantities: Quantities
+    finished: bool
+    """False for a run that was stopped. Its series then ends at its last finished step."""
+    model: str | None
+    unknowns: int | None
+    warnings: list[str]
+    frames: list[tuple[float, Path]]
+    """The time or frequency of each field file, and its path."""
+
+    def read_fields(self, frame: int = -1) -> Any:
+        """The fields of one frame, as a pyvista grid."""
+        if not self.frames:
+            raise InputError("this folder holds no field files.")
+        return vtu.read(self.frames[frame][1])
+
+
+def read_results(folder: str | PathLike[str]) -> StoredResult:
+    """Open what a run wrote to a folder."""
+    home = Path(folder)
+    if not (home / "summary.json").exists() and not (home / "series.csv").exists():
+        raise InputError(f"{home} holds no results. Give the output folder of a run.")
+    try:
+        summary = _summary(home / "summary.json")
+        series = _series(home / "series.csv", summary.get("quantities", {}))
+        frames = _frames(home / "fields.pvd")
+        last = {
+            name: Quantity(
+                complex(*value) if isinstance(value, list) else value, summary["units"][name]
+            )
+            for name, value in summary.get("quantities", {}).items()
+        }
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, ElementTree.ParseError) as error:
+        raise InputError(f"the results in {home} are damaged ({error}). Solve again.") from None
+    return StoredResult(
+        last | (row(series, -1) if summary and not summary.get("axis") else series),
+        bool(summary),
+        summary.get("model"),
+        summary.get("unknowns"),
+        summary.get("warnings", []),
+        frames,
+    )
+
+
+def _summary(path: Path) -> Mapping[str, Any]:
+    summary = json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
+    if summary and summary["format"] > FORMAT:
+        raise InputError(f"{path} has format {summary['format']}. Upgrade quasiflux to read it.")
+    return summary
+
+
+def _series(path: Path, summarised: Mapping[str, Any]) -> Quantities:
+    """Two columns make a complex quantity, unless they are quantities with just such names."""
+    columns, found = series_file.read_columns(path), {}
+    for name, (values, unit) in columns.items():
+        stem, _, part = name.rpartition(".")
+        paired = part in ("re", "im") and {f"{stem}.re", f"{stem}.im"} <= set(columns)
+        if not paired or "time" in columns or isinstance(summarised.get(name), float):
+            found[name] = Quantity(values, unit)
+        elif part == "re":
+            found[stem] = Quantity(values + 1j * columns[f"{stem}.im"].value, unit)
+    return found
+
+
+def _frames(path: Path) -> list[tuple[float, Path]]:
+    entries = ElementTree.parse(path).iter("DataSet") if path.exists() else ()
+    return [(float(e.attrib["timestep"]), path.parent / e.attrib["file"]) for e in entries]

@@ -1,0 +1,105 @@
+"""Fields gathered on rank 0 as values at the nodes of separate cells, for files and pictures."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from quasiflux.core import mpi
+from quasiflux.geometry import reference
+from quasiflux.geometry.mesh import Mesh
+from quasiflux.results.fields import Fields, values_at
+from quasiflux.results.storage import vtu
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Cells share no nodes, so that a field keeps its jumps between materials."""
+
+    dim: int
+    order: int
+    points: np.ndarray
+    """(cell, node, coordinate)."""
+    values: dict[str, np.ndarray]
+    """(cell, node, component), real or complex."""
+    tags: np.ndarray
+
+    @property
+    def nodes(self) -> np.ndarray:
+        return vtu.nodes(self.dim, self.order)
+
+    @classmethod
+    def read(cls, path: Path, dim: int, names: Iterable[str]) -> "Sample":
+        """Real fields from a file that `write` made."""
+        grid = vtu.read(path)
+        shape = grid.n_cells, grid.n_points // grid.n_cells, -1
+        order = vtu.order_of(dim, shape[1])
+        values = {
+            name: np.array(grid[name], dtype=float).reshape(shape)[..., :dim] for name in names
+        }
+        points = np.array(grid.points).reshape(shape)[..., :dim]
+        return cls(dim, order, points, values, np.array(grid["region"]))
+
+    def with_triangles(self, corners: np.ndarray, values: dict[str, np.ndarray]) -> "Sample":
+        """Add flat cells, with values at their corners, to be drawn beneath the others."""
+        shapes = reference.tabulate(reference.lagrange(2, 1), self.nodes)[0]
+        return replace(
+            self,
+            points=np.vstack([shapes @ corners, self.points]),
+            values={k: np.vstack([shapes @ values[k], v]) for k, v in self.values.items()},
+            tags=np.r_[np.full(len(corners), -1), self.tags],
+        )
+
+    def write(self, path: Path) -> None:
+        """Write a VTU file. Complex fields become name_real and name_imag."""
+        columns: dict[str, np.ndarray] = {}
+        for name, values in self.values.items():
+            flat = values.ravel() if values.shape[2] == 1 else spatial(values)
+            parts = (
+                {"_real": flat.real, "_imag": flat.imag} if flat.dtype.kind == "c" else {"": flat}
+            )
+            columns |= {name + suffix: part for suffix, part in parts.items()}
+        vtu.write(path, self.dim, spatial(self.points), columns, self.tags)
+
+
+def spatial(vectors: np.ndarray) -> np.ndarray:
+    """Vectors as rows of three components."""
+    flat = vectors.reshape(-1, vectors.shape[-1])
+    return np.pad(flat, ((0, 0), (0, 3 - flat.shape[1])))
+
+
+def sample(
+    mesh: Mesh, fields: Fields, names: Iterable[str], order: int | None = None
+) -> Sample | None:
+    """Gather fields that live on one DOLFINx mesh. Ranks other than 0 get None."""
+    functions = {name: fields[name] for name in names}
+    domain = next((f.function_space.mesh for f in functions.values()), mesh.domain)
+    dim, geometry = domain.topology.dim, domain.geometry
+    element = domain.ufl_domain().ufl_coordinate_element().basix_element
+    degrees = [f.function_space.element.basix_element.degree for f in functions.values()]
+    order = order or min(max([element.degree, *degrees]), 3)
+    nodes, owned = vtu.nodes(dim, order), domain.topology.index_map(dim).size_local
+    corners = geometry.x[:, : geometry.dim][geometry.dofmaps[0][:owned]]
+    tags = np.zeros(owned, dtype=np.int32)
+    if domain is mesh.domain:
+        own = mesh.cell_tags.indices < owned
+        tags[mesh.cell_tags.indices[own]] = mesh.cell_tags.values[own]
+    points = _gathered(mesh.comm, reference.map_points(element, corners, nodes))
+    values = {n: _gathered(mesh.comm, values_at(f, nodes)[:owned]) for n, f in functions.items()}
+    tags = _gathered(mesh.comm, tags)
+    return Sample(dim, order, points, values, tags) if mesh.comm.rank == 0 else None
+
+
+def _gathered(comm: mpi.Comm, local: np.ndarray) -> np.ndarray:
+    parts = comm.gather(local) if comm.size > 1 else None
+    return np.concatenate(parts) if parts else local
+
+
+def by_domain(mesh: Mesh, fields: Fields) -> dict[str, list[str]]:
+    """The names of the fields on the mesh ("fields") and on its boundary ("surface")."""
+    groups: dict[str, list[str]] = {}
+    for name, made in fields.items():
+        whole = made.function_space.mesh.topology.dim == mesh.dim
+        groups.setdefault("fields" if whole else "surface", []).append(name)
+    return groups

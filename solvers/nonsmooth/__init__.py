@@ -1,0 +1,1 @@
+"""Solvers for bounds and thresholds, where a residual has no derivative."""

@@ -1,0 +1,172 @@
+"""Minimising ½ u·Au − b·u between bounds, in time about linear in the size.
+
+Vectors hold this rank's own unknowns. Equal bounds fix an unknown.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from quasiflux.core import mpi
+from quasiflux.core.errors import ConvergenceError
+from quasiflux.geometry.triangulation import Ancestry
+from quasiflux.solvers.assembly import Matrix
+from quasiflux.solvers.linear import petsc_matrix
+from quasiflux.solvers.nonsmooth.multigrid import (
+    HeldSolver,
+    Scope,
+    Transfer,
+    diagonal,
+    product,
+    transfers,
+)
+from quasiflux.solvers.numbering import Numbering
+
+_TOLERANCE = 1e-11
+_MOST_STEPS = 60
+
+
+@dataclass(frozen=True)
+class _Problem:
+    comm: mpi.Comm
+    matrix: Any
+    load: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+    def residual(self, u: np.ndarray) -> np.ndarray:
+        return product(self.matrix, u) - self.load
+
+
+@dataclass(frozen=True)
+class Bounded:
+    u: np.ndarray
+    reaction: np.ndarray
+    """A u − b."""
+    coupling: float
+    """The largest off-diagonal entry of a free row, over its diagonal entry."""
+
+
+def minimise(
+    numbering: Numbering,
+    matrix: Matrix,
+    load: np.ndarray,
+    bounds: tuple[np.ndarray, np.ndarray],
+    weights: np.ndarray,
+    dim: int,
+    nesting: tuple[Ancestry, np.ndarray] | None = None,
+) -> Bounded:
+    """By grid sequencing if the mesh is nested, and else by an interior point method.
+
+    Args:
+        weights: The lumped mass of each unknown.
+        dim: The dimension of the mesh.
+        nesting: The ancestry of the mesh, and the input vertex of each unknown.
+    """
+    with Scope() as keep:
+        problem = _Problem(numbering.comm, keep(petsc_matrix(numbering, matrix)), load, *bounds)
+        u = None
+        if nesting is not None:
+            u = _sequence(problem, transfers(numbering.comm, *nesting, keep), _TOLERANCE)
+        if u is None:  # Active sets can cycle where the matrix has positive couplings.
+            u = _active_sets(problem, _interior_point(problem, weights, dim), None, _TOLERANCE)
+        if u is None:
+            raise ConvergenceError(f"the contact set did not settle in {_MOST_STEPS} steps.")
+        return Bounded(u, problem.residual(u), _largest_coupling(problem))
+
+
+def _largest_coupling(problem: _Problem) -> float:
+    starts, columns, entries = problem.matrix.getValuesCSR()
+    first, last = problem.matrix.getOwnershipRange()
+    entries = entries.real
+    entries[
+        columns == np.repeat(np.arange(first, last, dtype=columns.dtype), np.diff(starts))
+    ] = -np.inf
+    ratios = np.maximum.reduceat(entries, starts[:-1]) / diagonal(problem.matrix)
+    return max(float(mpi.largest(problem.comm, ratios[problem.lower < problem.upper])), -1.0)
+
+
+def _sequence(problem: _Problem, levels: list[Transfer], tolerance: float) -> np.ndarray | None:
+    """Start from the solution of the same problem on the next coarser level."""
+    guess: np.ndarray | None = np.zeros_like(problem.load)
+    if levels:
+        up, kept = levels[-1].prolongation, levels[-1].kept
+        with Scope() as keep:
+            matrix, load = keep(problem.matrix.ptap(up)), product(up, problem.load, transpose=True)
+            coarse = _Problem(problem.comm, matrix, load, problem.lower[kept], problem.upper[kept])
+            guess = _sequence(coarse, levels[:-1], 1e-7)
+        guess = None if guess is None else product(up, guess)
+    elif not mpi.largest(problem.comm, problem.lower == problem.upper) > 0:
+        return None  # The fixed vertices are all finer than this level.
+    if guess is None:
+        return None
+    return _active_sets(problem, np.clip(guess, problem.lower, problem.upper), levels, tolerance)
+
+
+def _active_sets(
+    problem: _Problem, u: np.ndarray, levels: list[Transfer] | None, tolerance: float
+) -> np.ndarray | None:
+    """The primal-dual active set method. Linear solves are loose until the set rests."""
+    comm, lower, upper = problem.comm, problem.lower, problem.upper
+    pivots, before = diagonal(problem.matrix), None
+    with Scope() as keep:
+        for _ in range(_MOST_STEPS):
+            aim = u - problem.residual(u) / pivots
+            inside = np.clip(aim, lower, upper)
+            miss, size = mpi.largest(comm, np.abs([u - inside, u]), axis=1)
+            if miss <= tolerance * size:
+                return np.where(inside != aim, inside, np.clip(u, lower, upper))
+            held = (inside != aim) | (lower == upper)
+            u = np.where(held, inside, u)
+            resting = before is not None and not mpi.largest(comm, held != before) > 0
+            if not resting:
+                keep.close()
+                solver = HeldSolver(problem.matrix, held, levels, keep)
+            u = u + solver.solve(-problem.residual(u), 1e-6 if resting else 1e-2)
+            before = held
+    return None
+
+
+def _interior_point(problem: _Problem, weights: np.ndarray, dim: int) -> np.ndarray:
+    """Mehrotra's method, until the contact set is nearly known. Rows 0 and 1 are the two bounds."""
+    comm, lower, upper = problem.comm, problem.lower, problem.upper
+    fixed = lower == upper
+    u = np.where(fixed, lower, 0.0)
+    with Scope() as keep:
+        u += HeldSolver(problem.matrix, fixed, None, keep).solve(-problem.residual(u), 1e-4)
+    scale = mpi.largest(comm, np.maximum(lower - u, u - upper))
+    if scale <= 0:
+        return u
+    margin = np.minimum(scale / 2, (upper - lower) / 4)
+    u = np.clip(u, lower + margin, upper - margin)
+    sign, bound = np.array([[1.0], [-1.0]]), np.array([lower, upper])
+    live = np.isfinite(bound) & ~fixed
+    bound, w, pivots = np.where(live, bound, 0), weights * live, diagonal(problem.matrix)
+    # A contact pressure that would bend the membrane by `scale` across its whole size.
+    volume, stiffness, count = mpi.total(comm, np.array([weights.sum(), pivots.sum(), len(u)]))
+    across = count ** (1 / dim)
+    start = 4 * scale * stiffness / across**2 / volume
+    z, area = start * live, mpi.total(comm, w.sum())
+
+    def longest(values: np.ndarray, changes: np.ndarray) -> float:
+        return 1 / max(mpi.largest(comm, -changes[live] / values[live]), 1e-30)
+
+    for _ in range(_MOST_STEPS):
+        s = np.where(live, sign * (u - bound), 1.0)
+        mean = mpi.total(comm, (w * s * z).sum()) / area
+        if mean < min(1e-7, 0.1 / across**2) * scale * start:
+            touching = live & (w * z / pivots > s)
+            return np.where(touching[0], lower, np.where(touching[1], upper, u))
+        with Scope() as keep:
+            solver = HeldSolver(problem.matrix, fixed, None, keep, (w * z / s).sum(axis=0))
+            du = solver.solve(-problem.residual(u), 1e-2)
+            dz = -z - z * sign * du / s
+            moved = s + min(1, longest(s, sign * du)) * sign * du, z + min(1, longest(z, dz)) * dz
+            centring = (mpi.total(comm, (w * moved[0] * moved[1]).sum()) / area / mean) ** 3
+            aim = live * (centring * mean - sign * du * dz) / s
+            du = du + solver.solve((sign * w * aim).sum(axis=0), 1e-2)
+        dz = aim - z - z * sign * du / s
+        u = u + min(1, 0.995 * longest(s, sign * du)) * du
+        z = z + min(1, 0.995 * longest(z, dz)) * dz
+    raise ConvergenceError(f"the interior point method did not converge in {_MOST_STEPS} steps.")

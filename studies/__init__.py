@@ -1,0 +1,1 @@
+"""The drivers that take a problem to its result. They know no physics."""
