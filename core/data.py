@@ -2,18 +2,20 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
+from pydantic.json_schema import JsonSchemaValue
 
 from quasiflux.core.errors import AccuracyWarning, InputError, place
-from quasiflux.core.expressions import Expression
-from quasiflux.core.inputs import Input, Parsed, Phasor, Sign, require_sign, validated
+from quasiflux.core.expressions import Expression, Variables
+from quasiflux.core.inputs import Input, Number, Parsed, Phasor, Sign, require_sign, validated
 from quasiflux.core.tables.reading import read_table
 from quasiflux.core.units import conversion, converts, split_quantity, to_real
 from quasiflux.core.waveform_file import TIME_AXIS
@@ -25,13 +27,37 @@ MOST_INLINE_ROWS = 200
 """A stored case refers to a file for a longer table."""
 
 
+class UflExpression(Protocol):
+    """A UFL expression or a DOLFINx function, as this layer knows it without importing UFL."""
+
+    @property
+    def ufl_shape(self) -> tuple[int, ...]: ...
+
+
+type Varies = (
+    complex
+    | str
+    | Sequence[Sequence[Number]]
+    | np.ndarray
+    | Mapping[str, Number]
+    | Callable[..., ArrayLike]
+    | UflExpression
+    | Data
+)
+"""What a user may give for a varying input.
+
+That is a number, a text with a unit or a formula, rows of time and value, a mapping that names a
+file or gives an amplitude and a phase, a function of position and time, UFL, or a parsed input.
+"""
+
+
 @dataclass(frozen=True, eq=False)
 class Data:
     """A value as a function of position x, time t and the outward normal."""
 
-    written: Any
+    written: object
     """The value as a case file gives it, or the user's Python object."""
-    evaluate: Callable[[Mapping[str, Any]], Any]
+    evaluate: Callable[[Variables], ArrayLike]
     in_time: bool = False
     in_space: bool = False
     rows: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
@@ -58,11 +84,16 @@ class Data:
         return hasattr(self.written, "ufl_shape")
 
     @property
+    def is_formula_in_space(self) -> bool:
+        """Whether it varies in space and can be evaluated at any point, which UFL cannot."""
+        return self.in_space and not self.is_ufl
+
+    @property
     def is_zero(self) -> bool:
         return not (self.in_time or self.in_space) and self.at(0.0) == 0
 
-    def at(self, t: float) -> Any:
-        """The value of data that do not vary in space."""
+    def at(self, t: float) -> float | Any:
+        """The value of data that do not vary in space. It is a float, unless it is a phasor."""
         return self.checked(self.evaluate({"t": t}), t).item()
 
     def on(self, x: np.ndarray, t: float, normal: np.ndarray | None = None) -> np.ndarray:
@@ -71,18 +102,20 @@ class Data:
             return np.zeros(x.shape[1:])
         return self.checked(self.unchecked(x, t, normal), t, x)
 
-    def unchecked(self, x: np.ndarray, t: Any, normal: np.ndarray | None = None) -> np.ndarray:
+    def unchecked(self, x: np.ndarray, t: float, normal: np.ndarray | None = None) -> np.ndarray:
+        """As `on`, but values that are not finite or have the wrong sign are let through."""
         points = x.reshape(len(x), -1)
-        values = dict(zip(SPACE, [*points, *[0 * points[0]] * 2], strict=False))
-        values |= dict(
-            zip(NORMAL, (x * 0 if normal is None else normal).reshape(points.shape), strict=False)
-        )
+        zero = 0 * points[0]
+        normals = (x * 0 if normal is None else normal).reshape(points.shape)
+        values = dict(zip(SPACE, [*points, zero, zero], strict=False))
+        values |= dict(zip(NORMAL, normals, strict=False))
         found = np.asarray(self.evaluate(values | {"t": t}))
         if found.size not in (1, points.shape[1]):
             raise InputError(f"{self} gives {found.size} values for {points.shape[1]} points.")
         return np.broadcast_to(found.ravel(), points.shape[1:]).reshape(x.shape[1:])
 
-    def checked(self, values: Any, t: float, x: np.ndarray | None = None) -> np.ndarray:
+    def checked(self, values: ArrayLike, t: float, x: np.ndarray | None = None) -> np.ndarray:
+        """The values as an array, if all are finite and have the right sign."""
         values = np.asarray(values)
         values = values if np.iscomplexobj(values) else values.astype(float)
         bad = ~np.isfinite(values)
@@ -107,7 +140,7 @@ class _File(Input):
 
 
 @dataclass(frozen=True)
-class Varying(Parsed):
+class Varying(Parsed[Data]):
     """Parses to Data in an SI unit that may depend on the given variables."""
 
     unit: str
@@ -118,7 +151,7 @@ class Varying(Parsed):
     may_be_temperature: bool = False
     """Whether a value in the user's own unit may be given in K, °C or °F."""
 
-    def parse(self, value: Any) -> Data:
+    def parse(self, value: object) -> Data:
         if isinstance(value, Data):
             return value
         if hasattr(value, "ufl_shape"):
@@ -135,7 +168,8 @@ class Varying(Parsed):
             rows = [(to_real(t, "s"), to_real(v, self._unit_of(v))) for t, v in value]
             degrees = any(self._is_in_degrees(v) for _, v in value)
             return replace(self._rows(np.array(rows)), from_degrees=degrees)
-        if isinstance(value, str) and (formula := self._formula(value)):
+        formula = self._formula(value) if isinstance(value, str) else None
+        if formula:
             if formula.variables:
                 return self._varying(formula)
             value = Data(value, formula).at(0.0)
@@ -146,11 +180,13 @@ class Varying(Parsed):
 
     def _unit_of(self, value: object) -> str:
         """The SI unit to read a number in."""
-        quantity = self.may_be_temperature and isinstance(value, str) and split_quantity(value)
+        if not (self.may_be_temperature and isinstance(value, str)):
+            return self.unit
+        quantity = split_quantity(value)
         return "K" if quantity and converts(quantity[1], "K") else self.unit
 
     def _is_in_degrees(self, value: object) -> bool:
-        quantity = self._unit_of(value) == "K" and split_quantity(str(value))
+        quantity = split_quantity(str(value)) if self._unit_of(value) == "K" else None
         return bool(quantity and quantity[1] and conversion(quantity[1], "K").offset)
 
     def _varying(self, formula: Expression) -> Data:
@@ -173,6 +209,7 @@ class Varying(Parsed):
         return replace(data, file=path, from_degrees=from_degrees)
 
     def _formula(self, text: str) -> Expression | None:
+        """The formula in a text, or None if the text is a number with a unit."""
         try:
             return Expression(text, self.variables)
         except InputError:
@@ -185,7 +222,8 @@ class Varying(Parsed):
         if not len(rows) or not np.isfinite(rows).all():
             raise InputError("a waveform needs at least one row, and only finite numbers.")
         times, values = rows.T.copy()
-        if (back := np.flatnonzero(np.diff(times) < 0)).size:
+        back = np.flatnonzero(np.diff(times) < 0)
+        if back.size:
             raise InputError(
                 f"time runs backwards from {times[back[0]]:g} s to {times[back[0] + 1]:g} s. "
                 "Sort the rows; repeat a time for a jump."
@@ -195,7 +233,7 @@ class Varying(Parsed):
             written or rows.tolist(), lambda at: np.interp(at["t"], times, values), True, rows=rows
         )
 
-    def _function(self, function: Callable[..., Any]) -> Data:
+    def _function(self, function: Callable[..., ArrayLike]) -> Data:
         """Arguments go by name: t, and x alone (all coordinates, as in DOLFINx) or x, y, z."""
         try:
             parameters = inspect.signature(function).parameters.values()
@@ -205,19 +243,20 @@ class Varying(Parsed):
         if not set(names) <= set(self.variables):
             names = [name for name in (SPACE[0], *TIME) if name in self.variables][: len(names)]
 
-        def evaluate(values: Mapping[str, Any]) -> Any:
+        def evaluate(values: Variables) -> ArrayLike:
             if "x" in names and "y" not in names:
                 values = {**values, "x": np.array([values[name] for name in SPACE])}
             return function(*(values[name] for name in names))
 
         return Data(function, evaluate, "t" in names, bool(set(names) - {"t"}), sign=self.sign)
 
-    def dump(self, value: Data) -> Any:
+    def dump(self, value: Data) -> object:
         return value.written
 
-    def schema(self) -> dict[str, Any]:
+    def schema(self) -> JsonSchemaValue:
         forms = ["phasor" if self.phasor else "number", f"formula in {', '.join(self.variables)}"]
-        forms += ["waveform"] * ("t" in self.variables)
+        if "t" in self.variables:
+            forms.append("waveform")
         kinds = ["number", "string", "array", "object"]
         return {"type": kinds, "unit": self.unit, "form": ", ".join(forms)}
 
@@ -227,7 +266,8 @@ def varying_inputs(inputs: object, key: str = "") -> Iterator[tuple[str, Data]]:
     if isinstance(inputs, Data):
         yield key, inputs
     elif isinstance(inputs, Input | Mapping | tuple):
-        for name, value in enumerate(inputs) if isinstance(inputs, tuple) else dict(inputs).items():
+        entries = enumerate(inputs) if isinstance(inputs, tuple) else dict(inputs).items()
+        for name, value in entries:
             yield from varying_inputs(value, f"{key}.{name}".lstrip("."))
 
 
@@ -237,12 +277,13 @@ def doubts(*inputs: object) -> list[str]:
     return list(dict.fromkeys(filter(None, found)))
 
 
-def _needs_cells(_: Mapping[str, Any]) -> Any:
+def _needs_cells(_: Variables) -> ArrayLike:
     raise InputError("UFL cannot be used for this input. Give a formula or a function of x.")
 
 
-def default(value: float) -> Any:
-    """The default of a varying input."""
-    return Field(
+def default(value: float) -> Data:
+    """The default of a varying input. The number is parsed like one that a user gave."""
+    unparsed = Field(
         default_factory=lambda: value, validate_default=True, json_schema_extra={"default": value}
     )
+    return cast(Data, unparsed)

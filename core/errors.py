@@ -57,7 +57,7 @@ _NO_MEMORY = (
     "out of memory",
     "outofmemory",
 )
-"""How the compiled libraries, and the loader of those, say it."""
+"""The words in which compiled libraries, and their loader, say that memory ran out."""
 
 
 def means_no_memory(failure: BaseException | str) -> bool:

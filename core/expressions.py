@@ -5,18 +5,20 @@ import math
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from functools import reduce
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from quasiflux.core import limits
 from quasiflux.core.errors import InputError, unknown
 
-type _Node = Callable[[Mapping[str, Any]], Any]
+type Variables = Mapping[str, float | np.ndarray]
+"""The value of each variable of a formula, at one point or at many."""
+type _Node = Callable[[Variables], ArrayLike]
 
 _CONSTANTS = {"pi": math.pi, "e": math.e, "mu0": 4e-7 * math.pi}
 _ONE_ARGUMENT = "sin cos tan sinh cosh tanh exp log log10 sqrt abs sign floor ceil"
-FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
+FUNCTIONS: dict[str, tuple[Callable[..., ArrayLike], int]] = {
     **{name: (getattr(np, name), 1) for name in _ONE_ARGUMENT.split()},
     **{f"a{name}": (getattr(np, f"arc{name}"), 1) for name in ("sin", "cos", "tan")},
     "step": (lambda x: np.heaviside(x, 1.0), 1),
@@ -26,7 +28,8 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     "max": (np.maximum, 2),
     "where": (np.where, 3),
 }
-_OPERATORS: dict[type, Callable[..., Any]] = {
+"""The functions that a formula may call, each with the number of its arguments."""
+_OPERATORS: dict[type, Callable[..., ArrayLike]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
@@ -65,7 +68,7 @@ class Expression:
             ) from None
         self._root = self._build(tree.body, 0)
 
-    def __call__(self, values: Mapping[str, Any]) -> np.ndarray:
+    def __call__(self, values: Variables) -> np.ndarray:
         with np.errstate(all="ignore"):
             return np.asarray(self._root(values), dtype=float)
 
@@ -73,7 +76,7 @@ class Expression:
         if depth > _DEEPEST:
             raise InputError(f"the formula nests deeper than {_DEEPEST} levels. Simplify it.")
 
-        def apply(function: Callable[..., Any], *operands: ast.expr) -> _Node:
+        def apply(function: Callable[..., ArrayLike], *operands: ast.expr) -> _Node:
             parts = [self._build(operand, depth + 1) for operand in operands]
             return lambda values: np.asarray(function(*(part(values) for part in parts)), float)
 
@@ -92,7 +95,7 @@ class Expression:
                 return apply(lambda *parts: reduce(_OPERATORS[type(join)], parts), *operands)
             case ast.Compare(ops=ops) if all(type(op) in _OPERATORS for op in ops):
 
-                def chain(*parts: Any) -> Any:
+                def chain(*parts: ArrayLike) -> ArrayLike:
                     tests = (_OPERATORS[type(op)](*parts[i : i + 2]) for i, op in enumerate(ops))
                     return reduce(np.logical_and, tests)
 
@@ -104,7 +107,8 @@ class Expression:
                     raise InputError(unknown("function", name, FUNCTIONS))
                 function, count = FUNCTIONS[name.lower()]
                 if len(arguments) != count:
-                    raise InputError(f"{name} takes {count} argument{'s' * (count > 1)}.")
+                    noun = "arguments" if count > 1 else "argument"
+                    raise InputError(f"{name} takes {count} {noun}.")
                 return apply(function, *arguments)
         raise InputError(
             f"cannot read {self.text!r}. A formula holds only real numbers with a decimal point, "

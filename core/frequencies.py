@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
+from pydantic.json_schema import JsonSchemaValue
 
 from quasiflux.core import limits
 from quasiflux.core.errors import InputError
@@ -33,10 +34,10 @@ class _Range(Input):
 
 
 @dataclass(frozen=True)
-class Frequencies(Parsed):
+class Frequencies(Parsed[float | tuple[float, ...]]):
     """Parses to a float for one frequency, and to a tuple for a sweep."""
 
-    def parse(self, value: Any) -> float | tuple[float, ...]:
+    def parse(self, value: object) -> float | tuple[float, ...]:
         if isinstance(value, Mapping):
             span = validated(_Range, value)
             _require_few(span.points)
@@ -49,7 +50,7 @@ class Frequencies(Parsed):
         _require_few(len(value))
         return tuple(_FREQUENCY.parse(item) for item in value)
 
-    def schema(self) -> dict[str, Any]:
+    def schema(self) -> JsonSchemaValue:
         kinds = ["number", "string", "array", "object"]
         return {"type": kinds, "unit": "Hz", "form": "frequencies"}
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from importlib import import_module
-from typing import Any
 
 from quasiflux.core.errors import QuasifluxError
 
@@ -12,10 +11,10 @@ NO_DOLFINX = (
 )
 
 
-def exports(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
+def exports(package: str, homes: Mapping[str, str]) -> Callable[[str], object]:
     """A module `__getattr__` that finds each name in the module `homes` gives for it."""
 
-    def load(name: str) -> Any:
+    def load(name: str) -> object:
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
         try:

@@ -20,7 +20,10 @@ def available_memory(root: Path = Path("/")) -> int:
 
 
 def _control_group_files(root: Path) -> Iterator[Path]:
-    """Those that may hold a limit, in versions 2 and 1. The limits of all parent groups apply."""
+    """The files that may hold a memory limit, for this process's group and all its parents.
+
+    Versions 2 and 1 of control groups keep them in different places.
+    """
     with suppress(OSError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():
             _, controllers, name = line.split(":", 2)
@@ -38,9 +41,9 @@ CELLS = min(50_000_000, MEMORY // 4000)
 FREQUENCIES = 100_000
 STEPS = 2_000_000
 EXPRESSION = 2_000
-"""Characters in a formula."""
+"""The most characters in a formula."""
 BOUNDARY_UNKNOWNS = 20_000
-"""Of an open boundary, whose matrices are dense. Less memory lowers it."""
+"""The most unknowns on an open boundary, whose matrices are dense. Less memory allows fewer."""
 TEXT_BYTES = 200_000_000
 _HEADROOM = 150_000_000
 """The bytes of address space that the libraries take in the smallest solve."""

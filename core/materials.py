@@ -1,9 +1,9 @@
 """Linear electromagnetic materials."""
 
 import math
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from quasiflux.core.inputs import Input, Real
+from quasiflux.core.inputs import Input, Number, Real
 
 MU0 = 4e-7 * math.pi
 """The permeability of vacuum, H/m."""
@@ -16,6 +16,12 @@ class Material(Input):
     """Electric conductivity."""
     relative_permeability: Annotated[float, Real("", "positive")] = 1.0
     """Permeability relative to vacuum."""
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, conductivity: Number = 0.0, relative_permeability: Number = 1.0
+        ) -> None: ...
 
     @property
     def permeability(self) -> float:

@@ -1,6 +1,7 @@
 """How linear systems are solved."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Literal
 
 from quasiflux.core.inputs import Input, Table, empty
 
@@ -13,8 +14,18 @@ class Method(Input):
     petsc_options: Table[bool | int | float | str] = empty()
     """PETSc options without the dash, applied after ours: { ksp_rtol = 1e-8 }."""
 
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            solver: Literal["auto", "direct", "iterative"] = "auto",
+            petsc_options: Mapping[str, bool | int | float | str] = {},
+        ) -> None: ...
+
     def for_size(self, unknowns: int, dim: int, solves: int = 1) -> "Method":
         """The method with "auto" decided, for a matrix that serves this many solves."""
-        largest = {1: float("inf"), 2: 2e6, 3: 1.5e5 if solves > 5 else 2e4}
-        auto = "iterative" if unknowns > largest[dim] else "direct"
-        return Method(auto if self.solver == "auto" else self.solver, self.petsc_options)
+        largest_direct = {1: float("inf"), 2: 2e6, 3: 1.5e5 if solves > 5 else 2e4}
+        solver = self.solver
+        if solver == "auto":
+            solver = "iterative" if unknowns > largest_direct[dim] else "direct"
+        return Method(solver, self.petsc_options)

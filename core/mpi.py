@@ -4,10 +4,12 @@ import os
 import sys
 import time
 from collections.abc import Callable
-from typing import Any
+from types import TracebackType
+from typing import cast, overload
 
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import ArrayLike
 
 from quasiflux.core.errors import QuasifluxError
 
@@ -42,27 +44,35 @@ def from_root[T](comm: Comm, work: Callable[[], T]) -> T:
     return comm.bcast(on_root(comm, work))
 
 
-def _reduce(comm: Comm, local: Any, operation: MPI.Op) -> Any:
+def _reduce[T](comm: Comm, local: T, operation: MPI.Op) -> T:
     if comm.size == 1:
         return local
     values = np.array(local, order="C")
     comm.Allreduce(MPI.IN_PLACE, values, op=operation)
-    return values[()]
+    return cast(T, values[()])
 
 
-def total(comm: Comm, local: Any) -> Any:
+def total[T: complex | np.number | np.ndarray](comm: Comm, local: T) -> T:
     """The sum over ranks of a number or array."""
     return _reduce(comm, local, MPI.SUM)
 
 
-def largest(comm: Comm, local: Any, axis: int | None = None) -> Any:
+@overload
+def largest(comm: Comm, local: ArrayLike) -> float: ...
+@overload
+def largest(comm: Comm, local: ArrayLike, axis: int) -> np.ndarray: ...
+def largest(comm: Comm, local: ArrayLike, axis: int | None = None) -> float | np.ndarray:
     """The maximum over all entries (or along `axis`) and ranks; -inf if there are none."""
     return _reduce(comm, np.max(np.asarray(local, float), axis=axis, initial=-np.inf), MPI.MAX)
 
 
-def smallest(comm: Comm, local: Any, axis: int | None = None) -> Any:
+@overload
+def smallest(comm: Comm, local: ArrayLike) -> float: ...
+@overload
+def smallest(comm: Comm, local: ArrayLike, axis: int) -> np.ndarray: ...
+def smallest(comm: Comm, local: ArrayLike, axis: int | None = None) -> float | np.ndarray:
     """The minimum over all entries (or along `axis`) and ranks; inf if there are none."""
-    return -largest(comm, -np.asarray(local, float), axis)
+    return _reduce(comm, np.min(np.asarray(local, float), axis=axis, initial=np.inf), MPI.MIN)
 
 
 def joined(comm: Comm, local: np.ndarray) -> np.ndarray:
@@ -78,7 +88,8 @@ def at_largest(comm: Comm, local: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 
 def ranks_on_this_machine(comm: Comm) -> int:
-    return comm.allgather(name := MPI.Get_processor_name()).count(name)
+    name = MPI.Get_processor_name()
+    return comm.allgather(name).count(name)
 
 
 def _share_the_cores() -> None:
@@ -101,8 +112,10 @@ def _abort_on_uncaught_errors() -> None:
     """Without this, a rank that dies of an exception leaves the others waiting for ever."""
     report = sys.excepthook
 
-    def report_and_abort(*details: Any) -> None:
-        report(*details)
+    def report_and_abort(
+        kind: type[BaseException], error: BaseException, trace: TracebackType | None
+    ) -> None:
+        report(kind, error, trace)
         abort(1)
 
     sys.excepthook = report_and_abort

@@ -35,8 +35,8 @@ class TimeStudy(Input):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         given = self.given("end_time", "time_step", "times")
-        chosen = given == ["end_time"] and self.DEFAULT_STEPS
-        if given not in ([], ["times"], ["end_time", "time_step"]) and not chosen:
+        model_chooses_steps = given == ["end_time"] and self.DEFAULT_STEPS
+        if given not in ([], ["times"], ["end_time", "time_step"]) and not model_chooses_steps:
             raise InputError("give both end_time and time_step, or else times.")
         if self.end_time and self.time_step:
             count = self.end_time / self.time_step
@@ -50,7 +50,7 @@ class TimeStudy(Input):
         return self.times is not None or self.end_time is not None
 
     def grid(self) -> np.ndarray:
-        """0 and the end of each step."""
+        """The times of the run: 0, and then the end of each step."""
         if self.times is not None:
             return np.r_[0.0, self.times[1:] if self.times[:1] == (0.0,) else self.times]
         if self.end_time is None:
@@ -92,9 +92,8 @@ def survey(grid: np.ndarray, data: Mapping[str, Data], bounds: np.ndarray) -> Su
     """Sample waveforms. Those that vary in space too are sampled at points within `bounds`."""
     steps = np.diff(grid)
     breaks, warnings = np.zeros(len(steps), dtype=bool), []
-    rate = (
-        float((steps[0] * grid[-1]) ** -0.5) if not any(d.in_time for d in data.values()) else 0.0
-    )
+    any_waveform = any(item.in_time for item in data.values())
+    rate = 0.0 if any_waveform else float((steps[0] * grid[-1]) ** -0.5)
     for name, item in data.items():
         if not item.in_time:
             continue
@@ -129,7 +128,7 @@ def survey(grid: np.ndarray, data: Mapping[str, Data], bounds: np.ndarray) -> Su
 
 
 def _sampled(data: Data, times: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """An array (time, point)."""
+    """The values at these times, as an array (time, point)."""
     if data.in_space:
         shares = np.array(list(product((0.13, 0.47, 0.79), repeat=bounds.shape[1])))
         points = (bounds[0] + shares * (bounds[1] - bounds[0])).T
@@ -138,9 +137,9 @@ def _sampled(data: Data, times: np.ndarray, bounds: np.ndarray) -> np.ndarray:
         return np.nan_to_num(values, posinf=0, neginf=0)
     if callable(data.written):
         return np.array([[data.at(t)] for t in times])
-    values = data.evaluate({"t": times})
-    for t in times[~np.isfinite(values)][:1]:
-        data.at(t)
+    values = np.asarray(data.evaluate({"t": times}))
+    if not np.isfinite(values).all():
+        data.at(times[~np.isfinite(values)][0])  # This raises the error that names the time.
     return values[:, None]
 
 

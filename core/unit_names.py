@@ -59,10 +59,12 @@ def for_pint(unit: str) -> str:
     text = re.sub(r"(?<=[^\W\d])(-?\d)", r"^\1", re.sub("[.·]", "*", text))
     text = re.sub(r"/\s*(10+)\s*([^\W\d]+(?:\^\d)?)", r"/(\1*\2)", text.replace("**", "^"))
     text = re.sub(r"^r/", "rev/", text.strip())
-    return "1" * text.startswith("/") + _NAME.sub(lambda name: _name(name[0]), text)
+    text = _NAME.sub(lambda name: _name(name[0]), text)
+    return f"1{text}" if text.startswith("/") else text
 
 
 def _name(name: str) -> str:
+    """What pint calls the unit that engineers call `name`."""
     if known := _EXACT.get(name) or _ANY_CASE.get(name.lower()):
         return known
     if match := _WORD.fullmatch(name):

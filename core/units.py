@@ -4,10 +4,13 @@ import cmath
 import re
 from functools import cache
 from numbers import Number
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from quasiflux.core.errors import InputError
 from quasiflux.core.unit_names import DEFINITIONS, for_pint, normalised
+
+if TYPE_CHECKING:
+    import pint
 
 _UNSIGNED = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = rf"[+-]?{_UNSIGNED}(?:j|\s*[+-]\s*{_UNSIGNED}j)?"
@@ -30,10 +33,10 @@ class Conversion(NamedTuple):
 
 
 @cache
-def _registry() -> Any:
+def _registry() -> "pint.UnitRegistry":
     import pint
 
-    registry: Any = pint.UnitRegistry()
+    registry: pint.UnitRegistry = pint.UnitRegistry()
     for definition in DEFINITIONS:
         registry.define(definition)
     return registry
@@ -56,8 +59,10 @@ def conversion(unit: str, target: str | None) -> Conversion:
         return Conversion(_PREFIXES[prefix])  # Loading pint takes longer than most solves.
     if (unit, target) == ("deg", "rad"):
         return Conversion(cmath.pi / 180)
-    wanted = f"a unit that converts to {target}" if target else "a plain number"
-    wanted = "a known one" if target is None else wanted
+    if target is None:
+        wanted = "a known one"
+    else:
+        wanted = f"a unit that converts to {target}" if target else "a plain number"
     if not _looks_like_unit(unit):
         raise InputError(f"cannot read the unit {unit!r}. Give {wanted}.")
     text, registry = for_pint(normalised(unit)), _registry()
@@ -66,14 +71,14 @@ def conversion(unit: str, target: str | None) -> Conversion:
     if "Pa" in (target or ""):
         text = re.sub(r"\blbs?\b", "lbf", text)  # As in lb/100ft^2.
     try:
-        given = registry.Quantity(1.0) * registry.parse_expression(text)
+        given: pint.Quantity = registry.Quantity(1.0) * registry.parse_expression(text)
     except Exception as error:  # pint raises many unrelated types.
         raise InputError(f"the unit {unit!r} is unknown or ambiguous. Give {wanted}.") from error
     if target is None:
         return Conversion(float(given.to_base_units().magnitude), offset)
     if not given.is_compatible_with(target):
         raise InputError(f"the unit {unit!r} does not fit here. Give {wanted}.")
-    if _turns(given) != _turns(registry.Quantity(1.0, target)):
+    if _angle_power(given) != _angle_power(registry.Quantity(1.0, target)):
         # pint treats the radian as 1, so it would read 314 rad/s as 314 Hz.
         cause = f"differs from {target} by an angle" if target else "is an angle"
         cure = wanted if target else f"{wanted}; a slope is the tangent of its angle"
@@ -82,14 +87,16 @@ def conversion(unit: str, target: str | None) -> Conversion:
 
 
 def converts(unit: str, target: str | None) -> bool:
+    """Whether `conversion` would accept this unit."""
     try:
         return bool(unit) and conversion(unit, target).scale > 0
     except InputError:
         return False
 
 
-def _turns(quantity: Any) -> float:
-    return dict(quantity.to_root_units().unit_items()).get("radian", 0)
+def _angle_power(quantity: "pint.Quantity") -> float:
+    """The power of the radian in a quantity's unit."""
+    return float(dict(quantity.to_root_units().unit_items()).get("radian", 0).real)
 
 
 def split_quantity(text: str) -> tuple[complex, str] | None:

@@ -10,14 +10,16 @@ from quasiflux.core.data import files_beside
 from quasiflux.core.errors import InputError, listing, unknown
 from quasiflux.core.inputs import validated
 from quasiflux.core.text import UNDECODED, read_text
-from quasiflux.schema import FORMAT, KINDS, Kind
+from quasiflux.schema import FORMAT, KINDS, CaseValues, Kind
 
 
 @dataclass(frozen=True)
 class Case:
+    """A case file that has been read and validated."""
+
     path: Path
     kind: Kind
-    values: Any
+    values: CaseValues
     """An instance of `kind.case`."""
 
     @property
@@ -35,9 +37,8 @@ def load_case(path: Path, overrides: Sequence[str] = ()) -> Case:
             f'{path} is not valid TOML: {error}. Texts and values with units need quotes: "10 kA".'
         ) from None
     if UNDECODED in str(data) and UNDECODED in text:
-        number = 1 + [
-            UNDECODED in line and line.lstrip()[0] != "#" for line in text.split("\n")
-        ].index(True)
+        damaged = [UNDECODED in line and line.lstrip()[0] != "#" for line in text.split("\n")]
+        number = damaged.index(True) + 1
         raise InputError(f"{path}, line {number}: a name is in an old code page. Save it as UTF-8.")
     data = {key.lower() if key.lower() not in data else key: value for key, value in data.items()}
     for override in overrides:
@@ -58,6 +59,7 @@ def load_case(path: Path, overrides: Sequence[str] = ()) -> Case:
 
 
 def _apply(data: dict[str, Any], override: str) -> None:
+    """Set one dotted key in parsed TOML. TOML itself splits the key, so quotes work in it."""
     key, equals, text = override.partition("=")
     try:
         nested = tomllib.loads(f"{key} = 0")

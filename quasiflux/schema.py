@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal, cast
 
 from pydantic import Field, create_model
-from pydantic.json_schema import models_json_schema
+from pydantic.json_schema import JsonSchemaValue, models_json_schema
 
 from quasiflux.core.inputs import Input, Table, empty
 from quasiflux.geometry.options import MeshFile
@@ -19,6 +19,16 @@ from quasiflux.models.ports.inputs import PortsInputs, PortsStudy
 FORMAT = 1
 
 
+class CaseValues(Input):
+    """What type checkers know of a whole case. The real class extends its model's inputs."""
+
+    format: int
+    model: str
+    mesh: MeshFile
+    study: Input
+    versions: Table[str]
+
+
 @dataclass(frozen=True)
 class Kind:
     """A model as case files know it."""
@@ -29,19 +39,19 @@ class Kind:
     study: type[Input]
 
     @cached_property
-    def case(self) -> Any:
+    def case(self) -> type[CaseValues]:
         """The input class of a whole case file."""
-        name: Any = self.name
-        fields: dict[str, Any] = {
-            "format": (Literal[1], Field(FORMAT, description="The version of the file format.")),
-            "model": (Literal[name], Field(description="The model to solve.")),
-            "mesh": (MeshFile, ...),
-            "study": (self.study, Field(default_factory=dict, validate_default=True)),
-            "versions": (Table[str], empty()),
-        }
-        return create_model(
-            f"{self.class_name}Case", __base__=self.inputs, __doc__=self.inputs.__doc__, **fields
+        made = create_model(
+            f"{self.class_name}Case",
+            __base__=self.inputs,
+            __doc__=self.inputs.__doc__,
+            format=(Literal[1], Field(FORMAT, description="The version of the file format.")),
+            model=(Literal[self.name], Field(description="The model to solve.")),  # type: ignore[arg-type]
+            mesh=(MeshFile, ...),
+            study=(self.study, Field(default_factory=dict, validate_default=True)),
+            versions=(Table[str], empty()),
         )
+        return cast(type[CaseValues], made)
 
 
 KINDS = {
@@ -58,7 +68,7 @@ KINDS = {
 }
 
 
-def json_schema() -> dict[str, Any]:
+def json_schema() -> JsonSchemaValue:
     """The JSON Schema of case files."""
     cases, definitions = models_json_schema([(kind.case, "validation") for kind in KINDS.values()])
     return {

@@ -29,7 +29,7 @@ class Heading:
 
     @property
     def name(self) -> str:
-        """Without a unit in brackets."""
+        """The heading without its unit in brackets."""
         if _SPICE_VECTOR.fullmatch(self.text):
             return self.text
         groups = self._bracketed()
@@ -43,7 +43,7 @@ class Heading:
         return sorted(found, key=lambda group: not group[0].startswith("("))[::-1]
 
     def names(self, si: str) -> set[str]:
-        """All that a user may call it."""
+        """Every name by which a user may choose this column."""
         loose = _loose_unit(self.name, si)
         found = {self.text, self.name, loose[0] if loose else self.name}
         return {*found, _BRACKETS.sub("", self.text).strip()} - {""}
@@ -70,17 +70,18 @@ class Heading:
         return stated[0] if stated else ""  # What does not fit is refused when it is converted.
 
     def conversion(self, si: str) -> Conversion | None:
-        """To the SI unit, if the heading gives a unit."""
+        """The conversion to the SI unit, if the heading gives a unit."""
         try:
-            return conversion(unit, si or None) if (unit := self.unit(si)) else None
+            unit = self.unit(si)
+            return conversion(unit, si or None) if unit else None
         except InputError as error:
             raise InputError(f"in the heading {self.text or self.unit_beside!r}, {error}") from None
 
     def has_unit_of(self, si: str) -> bool:
         try:
-            return converts(unit := self.unit(si), si) and not re.fullmatch(
-                ".?a", unit
-            )  # No years.
+            unit = self.unit(si)
+            is_years = re.fullmatch(".?a", unit)
+            return converts(unit, si) and not is_years
         except InputError:
             return False
 
@@ -101,9 +102,8 @@ class Heading:
 
 
 def _same(first: str, second: str, si: str) -> bool:
-    return converts(first, si or None) and conversion(first, si or None) == conversion(
-        second, si or None
-    )
+    target = si or None
+    return converts(first, target) and conversion(first, target) == conversion(second, target)
 
 
 def _loose_unit(text: str, si: str) -> tuple[str, str] | None:

@@ -13,10 +13,10 @@ DELIMITERS = ";\t,| "
 _PLAIN = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][+-]?\d+)?"
 _SPICE_SCALES = {"f": 1e-15, "p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3}
 _SPICE_SCALES |= {"k": 1e3, "K": 1e3, "meg": 1e6, "Meg": 1e6, "MEG": 1e6, "": 1.0}
-"""Without M, which is milli to SPICE and mega to everybody else."""
+"""SPICE's suffixes. M is left out, since it is milli to SPICE and mega to everybody else."""
 _NUMBER = re.compile(rf"({_PLAIN})({'|'.join(_SPICE_SCALES)})")
 _COMMENT = re.compile(r"\s*(sep=.*|#(?!N/A|[\w/]+[!?])#*|%+|!|\*+|//|[-=_\s]{5,}$)", re.IGNORECASE)
-"""The mark that starts one. A spreadsheet's #DIV/0! is none."""
+"""The mark that starts a comment. A spreadsheet's #DIV/0! is not one."""
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SAMPLE = 200
 """Lines that are enough to tell a file's layout."""
@@ -27,7 +27,7 @@ _OVERLOAD = 9e37
 class Line(NamedTuple):
     number: int
     text: str
-    """Without the mark of a comment."""
+    """The line without any mark that makes it a comment."""
     is_comment: bool
 
 
@@ -58,7 +58,7 @@ class Layout:
     above: list[Line]
     """The lines before the first row of numbers."""
     comments: list[Line]
-    """Those among and below the rows."""
+    """The comments among and below the rows."""
     rows: list[tuple[int, list[str]]]
     """The line number and cells of each row."""
     columns: list[int]
@@ -84,7 +84,8 @@ class Layout:
             raise InputError("in SPICE, + may count from the row before. Write absolute values.")
         plain = " ".join(texts).translate(str.maketrans(",dD", ".ee")).split()
         values = np.array(plain, dtype=float) * [_SPICE_SCALES[suffix] for suffix in suffixes]
-        if (overloads := np.flatnonzero(~(np.abs(values) < _OVERLOAD))).size:
+        overloads = np.flatnonzero(~(np.abs(values) < _OVERLOAD))
+        if overloads.size:
             raise InputError(
                 f"line {rows[overloads[0] // 2][0]} holds {texts[overloads[0]]}, an instrument's "
                 "mark for a reading out of range. Correct or remove the line."
@@ -113,7 +114,8 @@ def find_layout(text: str, expected: str) -> Layout:
     lines = []
     for number, line in enumerate(text.split("\n"), 1):
         mark = _COMMENT.match(line)
-        if (rest := line[mark.end() :] if mark else line).strip(' \t\f,;"'):
+        rest = line[mark.end() :] if mark else line
+        if rest.strip(' \t\f,;"'):
             lines.append(Line(number, rest, bool(mark)))
     plain = [line for line in lines if not line.is_comment]
     delimiter = max(DELIMITERS, key=lambda each: _fitness(plain[-_SAMPLE:], each))
@@ -160,7 +162,7 @@ def _holds_pair(cells: list[str]) -> bool:
 
 def _fitness(lines: list[Line], delimiter: str) -> tuple[bool, int]:
     """Whether a delimiter makes rows of numbers, and how many cells in them are numbers."""
-    rows = [cells for line in lines if _holds_pair(cells := split(line.text, delimiter))]
+    rows = list(filter(_holds_pair, (split(line.text, delimiter) for line in lines)))
     # A cell such as "0 0" or "5;2" is the remains of another delimiter.
     torn = any(re.fullmatch(r"[-+.,\deE]+[;\t| ]+[-+.,\deE;\t| ]+", c) for row in rows for c in row)
     return bool(rows) and not torn, len(rows)

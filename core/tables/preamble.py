@@ -67,11 +67,8 @@ class Preamble:
 
 def read_preamble(layout: Layout, unit: str, names_axis: Callable[[str], bool]) -> Preamble:
     """`unit` is that of the first axis, and `names_axis` tells a heading of it."""
-    candidates = {
-        line: cells
-        for line in layout.above[-_MOST_HEADING_ROWS:]
-        if (cells := _cells(line, layout))
-    }
+    split_lines = {line: _cells(line, layout) for line in layout.above[-_MOST_HEADING_ROWS:]}
+    candidates = {line: cells for line, cells in split_lines.items() if cells}
     named = [line for line, cells in candidates.items() if any(map(names_axis, cells))]
     units = next(
         (

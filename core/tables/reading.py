@@ -25,9 +25,9 @@ class Axis:
     name: str
     unit: str
     patterns: tuple[str, ...]
-    """For the names of its column, the most telling first."""
+    """Regular expressions for the name of its column, the most telling first."""
     certain: int = 1
-    """How many of those outweigh the unit of another column."""
+    """How many of the first patterns outweigh a fitting unit on another column."""
 
     def rank(self, heading: Heading) -> int | None:
         """Which pattern a heading's name matches."""
@@ -94,9 +94,8 @@ def _axis_columns(preamble: Preamble, axis: Axis) -> list[int]:
                 f"column with the {axis.name} in {axis.unit}, and head it {axis.name!r}."
             )
     counting = len(headings) > 2 and layout.counts_rows(first)
-    if (counting or (_is_counter(preamble, first) and headings[first].text)) and not _step(
-        preamble
-    ):
+    named_as_counter = _is_counter(preamble, first) and headings[first].text
+    if (counting or named_as_counter) and not _increment_and_start(preamble):
         raise InputError(
             f"the column {_label(preamble, first)} seems to count the rows, and no other is "
             f"headed {axis.name!r}. Head the right one '{axis.name} [{axis.unit}]'."
@@ -154,7 +153,7 @@ def _axis_beside(preamble: Preamble, axis: Axis, candidates: list[int], value: i
     )
 
 
-def _step(preamble: Preamble) -> tuple[float, float] | None:
+def _increment_and_start(preamble: Preamble) -> tuple[float, float] | None:
     """The increment and start, where an oscilloscope numbers its samples in place of times."""
     try:
         return float(preamble.setting("increment")), float(preamble.setting("start"))
@@ -167,7 +166,11 @@ def _to_si(
 ) -> tuple[float, float]:
     """The scale and offset of a column."""
     heading = preamble.with_settings(column, axis)
-    if axis == 0 and heading.unit_beside.lower() == "sequence" and (step := _step(preamble)):
+    if (
+        axis == 0
+        and heading.unit_beside.lower() == "sequence"
+        and (step := _increment_and_start(preamble))
+    ):
         return step
     found = heading.conversion(si)
     if found is None:

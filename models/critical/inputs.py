@@ -1,6 +1,6 @@
 """The inputs of the sandpile and superconductor models."""
 
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
@@ -37,12 +37,11 @@ class SandBoundary(Input):
     """Whether no sand crosses it."""
 
 
-def _listed(sources: Any) -> Any:
-    return (
-        list(sources.values())
-        if isinstance(sources, dict) and "position" not in sources
-        else sources
-    )
+def _listed(sources: object) -> object:
+    """Point sources may also be given as a table of named entries, whose names are dropped."""
+    if isinstance(sources, dict) and "position" not in sources:
+        return list(sources.values())
+    return sources
 
 
 class SandpileInputs(Input):

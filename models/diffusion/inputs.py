@@ -10,7 +10,7 @@ from quasiflux.core.inputs import Input, Point, Real, Table, empty
 from quasiflux.core.method import Method
 from quasiflux.core.timing import TimeStudy
 
-Field = Annotated[Data, Varying("", SPACE + TIME)]
+_InSpaceAndTime = Annotated[Data, Varying("", SPACE + TIME)]
 
 
 class DiffusionRegion(Input):
@@ -20,7 +20,7 @@ class DiffusionRegion(Input):
     """The capacity. Where it is 0, the equation is elliptic."""
     diffusivity: Annotated[Data, Varying("", SPACE + TIME, "positive")] = default(1.0)
     """The conductivity."""
-    source: Field = default(0.0)
+    source: _InSpaceAndTime = default(0.0)
     """The production per volume."""
 
 
@@ -29,7 +29,7 @@ class DiffusionBoundary(Input):
 
     value: Annotated[Data, Varying("", SPACE + TIME, may_be_temperature=True)] | None = None
     """The value of u. A temperature may be in °C or °F; u is then in kelvin."""
-    flux: Field | None = None
+    flux: _InSpaceAndTime | None = None
     """The inflow per area, diffusivity × ∂u/∂n with the outward normal."""
 
     @model_validator(mode="after")
@@ -44,7 +44,7 @@ class DiffusionExterior(Input):
 
     diffusivity: Annotated[float, Real("", "positive")] = 1.0
     """The conductivity outside. It is not taken from the regions."""
-    value_jump: Field = default(0.0)
+    value_jump: _InSpaceAndTime = default(0.0)
     """u inside less u outside."""
     flux_jump: Annotated[Data, Varying("", SPACE + TIME + NORMAL)] = default(0.0)
     """diffusivity × ∂u/∂n inside less outside. Formulas may use the outward normal nx, ny."""

@@ -34,10 +34,9 @@ class Drive(Input):
 
     @model_validator(mode="after")
     def _one_drive(self) -> Self:
-        keys = [
-            k for k in ("current", "voltage", "current_density") if k in type(self).model_fields
-        ]
-        if len(given := self.given(*keys)) > 1:
+        drives = ("current", "voltage", "current_density")
+        given = self.given(*(key for key in drives if key in type(self).model_fields))
+        if len(given) > 1:
             raise InputError(f"{' and '.join(given)} are two drives on one conductor. Keep one.")
         if (self.resistance or self.inductance) and self.voltage is None:
             raise InputError(
@@ -48,6 +47,7 @@ class Drive(Input):
 
     @property
     def source(self) -> Data | None:
+        """The current or the voltage, whichever is given."""
         return self.current or self.voltage
 
 
@@ -168,9 +168,15 @@ class EddyInputs(Input):
 
     @property
     def conductivities(self) -> dict[str, float]:
-        """Of each region; of a winding, the mean over its area."""
-        fill = {s: c.fill_factor for c in self.coils.values() for s in c.positive + c.negative}
-        return {name: r.conductivity * fill.get(name, 1.0) for name, r in self.regions.items()}
+        """The conductivity of each region. That of a winding is the mean over its area."""
+        fill = {
+            side: coil.fill_factor
+            for coil in self.coils.values()
+            for side in coil.positive + coil.negative
+        }
+        return {
+            name: region.conductivity * fill.get(name, 1.0) for name, region in self.regions.items()
+        }
 
     def data(self) -> Iterator[tuple[str, Data]]:
         """Every source, by its key."""

@@ -35,7 +35,7 @@ class Fluid(Input):
 
     @property
     def power_law(self) -> tuple[float, float]:
-        """K and n. A Bingham fluid has its viscosity and 1."""
+        """The consistency K and flow index n. For a Bingham fluid they are its viscosity and 1."""
         return self.viscosity or self.consistency or 0.0, self.flow_index or 1.0
 
 
@@ -73,7 +73,8 @@ class PipeStudy(TimeStudy):
 
     @model_validator(mode="after")
     def _one_question(self) -> Self:
-        if len(given := self.given("pressure_gradient", "flow_rate", "critical")) != 1:
+        given = self.given("pressure_gradient", "flow_rate", "critical")
+        if len(given) != 1:
             found = f", not {' and '.join(given)} together" if given else ""
             raise InputError(
                 f"give exactly one of pressure_gradient, flow_rate and critical{found}."

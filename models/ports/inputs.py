@@ -1,13 +1,22 @@
 """The inputs of the ports model."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
 from quasiflux.core.errors import InputError
 from quasiflux.core.frequencies import Frequencies
-from quasiflux.core.inputs import Input, Name, Phasor, Point, Table, empty, require_distinct_pairs
+from quasiflux.core.inputs import (
+    Input,
+    Name,
+    Phasor,
+    PhasorLike,
+    Point,
+    Table,
+    empty,
+    require_distinct_pairs,
+)
 from quasiflux.core.materials import Material
 
 
@@ -37,18 +46,26 @@ class Current(Input):
 
     current: Annotated[complex, Phasor("A")]
 
+    if TYPE_CHECKING:
+
+        def __init__(self, current: PhasorLike) -> None: ...
+
 
 class Voltage(Input):
     """Drives a port with a voltage against ground: a peak phasor in volts, or a text."""
 
     voltage: Annotated[complex, Phasor("V")]
 
+    if TYPE_CHECKING:
+
+        def __init__(self, voltage: PhasorLike) -> None: ...
+
 
 class Ground(Input):
     """Makes a port the return, at 0 V."""
 
 
-def _as_port(value: Any) -> Any:
+def _as_port(value: object) -> object:
     return {"ground": True} if isinstance(value, Ground) else value
 
 
