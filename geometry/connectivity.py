@@ -1,7 +1,6 @@
 """The connected parts of a distributed mesh."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -11,6 +10,7 @@ from quasiflux.core import mpi
 from quasiflux.geometry.mesh import Mesh
 from quasiflux.geometry.reference import distinct
 
+import dolfinx
 from dolfinx import la
 from dolfinx.mesh import exterior_facet_indices
 
@@ -62,7 +62,7 @@ def cells_at(mesh: Mesh, facets: np.ndarray) -> np.ndarray:
     return links.array[links.offsets[facets]]
 
 
-def outer_facets(domain: Any) -> np.ndarray:
+def outer_facets(domain: dolfinx.mesh.Mesh) -> np.ndarray:
     """This rank's facets on the outside of a DOLFINx mesh. Collective."""
     topology = domain.topology
     topology.create_connectivity(topology.dim - 1, topology.dim)

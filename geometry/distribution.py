@@ -1,7 +1,5 @@
 """From plain arrays on rank 0 to a mesh on all ranks, and back."""
 
-from typing import Any
-
 import basix.ufl
 import numpy as np
 
@@ -12,6 +10,7 @@ from quasiflux.geometry.triangulation import Triangulation
 
 import dolfinx
 import ufl
+from dolfinx.mesh import MeshTags
 
 
 def distribute(whole: Triangulation | None, comm: mpi.Comm, degree: int | None) -> Mesh:
@@ -25,8 +24,8 @@ def distribute(whole: Triangulation | None, comm: mpi.Comm, degree: int | None) 
         facets = None
     else:
         (cells, points), facets = whole.numbered(), (whole.facets, whole.facet_tags)
-    owners = _bisect(whole.nodes[:, : dim + 1].mean(axis=1), comm.size) if whole else tags[:0]
-    domain = create_domain(comm, cells, points, order, owners)
+    centres = whole.nodes[:, : dim + 1].mean(axis=1) if whole else np.empty((0, dim))
+    domain = create_domain(comm, cells, points, order, _bisect(centres, comm.size))
     values = tags[domain.topology.original_cell_index]
     cell_tags = dolfinx.mesh.meshtags(domain, dim, np.arange(len(values), dtype=np.int32), values)
     mesh = Mesh(domain, cell_tags, _tag_facets(domain, *comm.bcast(facets)), degree=degree)
@@ -44,12 +43,13 @@ def gather(mesh: Mesh) -> Triangulation | None:
     local = (
         np.array(topology.original_cell_index[:owned]),
         vertices,
-        mesh.nodes[:owned],
+        _equispaced_nodes(mesh)[:owned],
         _values_at(mesh.cell_tags, np.arange(owned)),
         vertices[cells[:, None], reference.faces(mesh.dim)[sides]],
         _values_at(mesh.facet_tags, facets),
     )
-    if (parts := mesh.comm.gather(local)) is None:
+    parts = mesh.comm.gather(local)
+    if parts is None:
         return None
     index, vertices, nodes, tags, ends, facet_tags = map(np.concatenate, zip(*parts, strict=True))
     order, numbers = np.argsort(index), reference.distinct(vertices)
@@ -62,28 +62,52 @@ def gather(mesh: Mesh) -> Triangulation | None:
         facet_tags=facet_tags,
         regions=mesh.regions,
         boundaries=mesh.boundaries,
+        notes=mesh.notes,
+        cautions=mesh.cautions,
     )
 
 
-def _values_at(tags: Any, entities: np.ndarray) -> np.ndarray:
+def gather_cell_values(mesh: Mesh, values: np.ndarray) -> np.ndarray:
+    """The values of all ranks' owned cells on rank 0, in input order. Other ranks get none."""
+    index = np.array(mesh.domain.topology.original_cell_index[: mesh.owned])
+    parts = mesh.comm.gather((index, values[: mesh.owned]))
+    if parts is None:
+        return values[:0]
+    index, values = map(np.concatenate, zip(*parts, strict=True))
+    return values[np.argsort(index)]
+
+
+def _equispaced_nodes(mesh: Mesh) -> np.ndarray:
+    """The nodes as a Triangulation holds them. A user's cubic mesh may space its own otherwise."""
+    points = reference.lagrange(mesh.dim, mesh.element.degree).points
+    if np.allclose(mesh.element.points, points):
+        return mesh.nodes
+    return reference.map_points(mesh.element, mesh.nodes, points)
+
+
+def _values_at(tags: MeshTags, entities: np.ndarray) -> np.ndarray:
     sorter = np.argsort(tags.indices)
     return tags.values[sorter[np.searchsorted(tags.indices, entities, sorter=sorter)]]
 
 
 def create_domain(
-    comm: mpi.Comm, cells: np.ndarray, points: np.ndarray, order: int, owners: Any = None
-) -> Any:
+    comm: mpi.Comm,
+    cells: np.ndarray,
+    points: np.ndarray,
+    order: int,
+    owners: np.ndarray | None = None,
+) -> dolfinx.mesh.Mesh:
     """The DOLFINx mesh of each rank's cells, which stay there or go to the ranks `owners`."""
     dim = points.shape[1]
     element = basix.ufl.element(
         "Lagrange", reference.CELL_NAMES[dim], order, basix.LagrangeVariant.equispaced, shape=(dim,)
     )
 
-    def partitioner(*_: Any) -> Any:
-        return dolfinx.graph.adjacencylist(owners.reshape(-1, 1))._cpp_object
+    def partitioner(*_: object) -> dolfinx.cpp.graph.AdjacencyList_int32:
+        return dolfinx.cpp.graph.AdjacencyList_int32(np.asarray(owners).reshape(-1, 1))
 
     # dolfinx.mesh.create_mesh takes over twice as long: its binding first tries the array of
-    # cells as a list of arrays, one for each cell.
+    # cells as a list of arrays, one for each cell. The direct call needs the C++ element.
     made = dolfinx.cpp.mesh.create_mesh(
         comm,
         [np.ascontiguousarray(cells, dtype=np.int64).ravel()],
@@ -95,8 +119,8 @@ def create_domain(
     return dolfinx.mesh.Mesh(made, ufl.Mesh(element))
 
 
-def _tag_facets(domain: Any, facets: np.ndarray, tags: np.ndarray) -> Any:
-    """Find facets by the input numbers of their vertices."""
+def _tag_facets(domain: dolfinx.mesh.Mesh, facets: np.ndarray, tags: np.ndarray) -> MeshTags:
+    """Put the tags on this rank's share of some facets, given by their vertices' input numbers."""
     topology, dim = domain.topology, domain.topology.dim
     topology.create_entities(dim - 1)
     topology.create_connectivity(dim - 1, 0)

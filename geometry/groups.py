@@ -34,6 +34,7 @@ class Groups(Mapping[str, tuple[int, ...]]):
         return self[key]
 
     def holding(self, tag: int) -> list[str]:
+        """The names of the groups that hold a tag."""
         return [name for name, tags in self.tags.items() if tag in tags]
 
     def __getitem__(self, key: str | int) -> tuple[int, ...]:
@@ -48,7 +49,7 @@ class Groups(Mapping[str, tuple[int, ...]]):
 
 
 def unused_name(wanted: str, taken: Container[str]) -> str:
-    """For what goes by its number, if that is not the name of something else."""
+    """The wanted name, with "unnamed-" put before it until no other group has it."""
     while wanted in taken:
         wanted = f"unnamed-{wanted}"
     return wanted

@@ -29,7 +29,7 @@ def locate(mesh: Mesh, points: np.ndarray, slack: float = 1e-3) -> Location:
     low, high = (reduce(pick, nodes.transpose(1, 0, 2)) for pick in (np.minimum, np.maximum))
     length = reduce(np.maximum, (high - low).T)
     curved = mesh.element.degree > 1
-    tolerance = 1e-7 * mesh.extent + slack * length * curved
+    tolerance = 1e-7 * mesh.extent + (slack if curved else 0.0) * length
     reach = tolerance + length * (0.7 if curved else 0.5)
     near = KDTree(points).query_ball_point((low + high) / 2, reach, p=np.inf, return_length=True)
     cells = np.flatnonzero(near)

@@ -2,19 +2,22 @@
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any
 
 import basix.ufl
 import numpy as np
+from basix.finite_element import FiniteElement
 
 from quasiflux.core import mpi
 from quasiflux.core.errors import InputError, listing
+from quasiflux.geometry import reference
 from quasiflux.geometry.groups import Groups
 from quasiflux.geometry.resolution import Resolution
 from quasiflux.geometry.triangulation import Ancestry, Caution
 
 import dolfinx
 import ufl
+from dolfinx.io.gmsh import MeshData
+from dolfinx.mesh import MeshTags
 
 DEGREES = (1, 2, 3)
 
@@ -35,15 +38,15 @@ class Mesh:
     """What was changed or found amiss while reading."""
     cautions: tuple[Caution, ...] = ()
     digest: str = ""
-    """Of a drawing that was read from files. It changes with them."""
+    """A hash of the files that a drawing was read from. It is empty for any other mesh."""
     ancestry: Ancestry | None = None
-    """By input vertex number, if the mesh was made by halving a coarser one."""
+    """Where each vertex came from, by input number, if a coarser mesh was halved to make it."""
 
     def __init__(
         self,
-        domain: Any,
-        cell_tags: Any = None,
-        facet_tags: Any = None,
+        domain: dolfinx.mesh.Mesh,
+        cell_tags: MeshTags | None = None,
+        facet_tags: MeshTags | None = None,
         regions: Mapping[str, int] | None = None,
         boundaries: Mapping[str, int] | None = None,
         degree: int | None = None,
@@ -70,17 +73,20 @@ class Mesh:
             cell_tags, regions = self._tags(self.dim, len(self.nodes)), regions or {"domain": 1}
         self.cell_tags = cell_tags
         self.facet_tags = self._tags(self.dim - 1, 0) if facet_tags is None else facet_tags
-        if untagged := mpi.total(self.comm, self.owned - (cell_tags.indices < self.owned).sum()):
+        untagged = mpi.total(self.comm, self.owned - (cell_tags.indices < self.owned).sum())
+        if untagged:
             raise InputError(f"{untagged} cells have no tag. Tag every cell with its region.")
         self.regions = Groups.of_tags("region", self._present(cell_tags), regions or {})
         present = self._present(self.facet_tags)
         self.boundaries = Groups.of_tags("boundary", present, boundaries or {})
 
-    def _tags(self, dim: int, count: int) -> Any:
+    def _tags(self, dim: int, count: int) -> MeshTags:
+        """The tag 1 on the first `count` entities of a dimension."""
         entities = np.arange(count, dtype=np.int32)
         return dolfinx.mesh.meshtags(self.domain, dim, entities, np.ones_like(entities))
 
-    def _present(self, tags: Any) -> list[int]:
+    def _present(self, tags: MeshTags) -> list[int]:
+        """The values that occur on any rank. Runs of one value are skipped before sorting."""
         changes = np.flatnonzero(np.diff(tags.values, prepend=tags.values[:1] - 1))
         return np.unique(mpi.joined(self.comm, np.unique(tags.values[changes]))).tolist()
 
@@ -105,12 +111,13 @@ class Mesh:
         return geometry.x[:, : self.dim][geometry.dofmaps[0]]
 
     @property
-    def element(self) -> Any:
+    def element(self) -> FiniteElement:
         """The Basix element that maps the reference cell to `nodes`."""
         return self.domain.ufl_domain().ufl_coordinate_element().basix_element
 
     @property
     def extent(self) -> float:
+        """The longest side of the box around the mesh."""
         return float(np.ptp(self.bounds, axis=0).max())
 
     def straightened(self) -> "Mesh":
@@ -126,6 +133,7 @@ class Mesh:
             np.ascontiguousarray(geometry.x[:, : self.dim]),
             geometry.input_global_indices,
         )
+        # DOLFINx has no public way to put a new geometry on an existing topology.
         made = dolfinx.cpp.mesh.Mesh_float64(
             self.comm, self.domain.topology._cpp_object, flat._cpp_object
         )
@@ -166,6 +174,10 @@ class Mesh:
         own = self.domain.topology.connectivity(self.dim, self.dim - 1).array
         return np.nonzero(np.isin(own.reshape(-1, self.dim + 1)[: self.owned], facets))
 
+    def side_corners(self, cells: np.ndarray, sides: np.ndarray) -> np.ndarray:
+        """The corners of one side of each cell, as an array (side, corner, coordinate)."""
+        return self.nodes[cells[:, None], reference.faces(self.dim)[sides]]
+
     def count(self, boundary: str | int) -> int:
         """How many facets a boundary has on all ranks."""
         owned = self.domain.topology.index_map(self.dim - 1).size_local
@@ -185,7 +197,8 @@ class Mesh:
                         f"the regions {names[position[tag]]!r} and {name!r} share cells. "
                         "Keep one of them, or make the groups disjoint."
                     )
-        if left := [name for name, tags in self.regions.items() if set(tags) - set(position)]:
+        left = [name for name, tags in self.regions.items() if set(tags) - set(position)]
+        if left:
             raise InputError(
                 f"no {missing} for the region {listing(left)} of the mesh. "
                 "Add it under regions, or remove it from the drawing."
@@ -206,16 +219,24 @@ class Mesh:
             )
 
 
-def as_mesh(mesh: Any) -> Mesh:
+type MeshLike = (
+    Mesh | dolfinx.mesh.Mesh | MeshData | tuple[dolfinx.mesh.Mesh, *tuple[MeshTags | None, ...]]
+)
+"""What a user may give for a mesh. A tuple holds a DOLFINx mesh, its cell tags and facet tags."""
+
+
+def as_mesh(mesh: MeshLike) -> Mesh:
     """Accept a Mesh, a DOLFINx mesh, (mesh, cell_tags, facet_tags), or DOLFINx's MeshData."""
     if isinstance(mesh, Mesh):
         return mesh
     if isinstance(mesh, dolfinx.mesh.Mesh):
         return Mesh(mesh)
     if hasattr(mesh, "physical_groups"):
-        groups, top = mesh.physical_groups.items(), mesh.mesh.topology.dim
-        regions, boundaries = ({n: g.tag for n, g in groups if g.dim == d} for d in (top, top - 1))
-        return Mesh(mesh.mesh, mesh.cell_tags, mesh.facet_tags, regions, boundaries)
+        read: MeshData = mesh
+        groups, dim = read.physical_groups.items(), read.mesh.topology.dim
+        regions = {name: group.tag for name, group in groups if group.dim == dim}
+        boundaries = {name: group.tag for name, group in groups if group.dim == dim - 1}
+        return Mesh(read.mesh, read.cell_tags, read.facet_tags, regions, boundaries)
     if isinstance(mesh, tuple) and mesh and isinstance(mesh[0], dolfinx.mesh.Mesh):
         return Mesh(*mesh[:3])
     raise InputError(

@@ -1,7 +1,6 @@
 """The edges around a plane mesh or its regions, gathered on every rank."""
 
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
@@ -12,6 +11,7 @@ from quasiflux.core import mpi
 from quasiflux.geometry import reference
 from quasiflux.geometry.mesh import Mesh
 
+import dolfinx
 from dolfinx import fem
 from dolfinx.mesh import create_submesh
 
@@ -27,6 +27,7 @@ class Outline:
     tags: np.ndarray
     """The facet tag, or -1."""
     labels: np.ndarray
+    """The label that `outline` was given for the edge's cell."""
     ranks: np.ndarray
     """The rank that owns the edge's cell, to which the remaining indices refer."""
     facets: np.ndarray
@@ -50,24 +51,23 @@ class Outline:
         shapes = BarycentricInterpolator(np.linspace(0, 1, count), np.eye(count), rng=0)
         return (shapes.derivative(along, derivative) if derivative else shapes(along)) @ self.nodes
 
-    def dofs(self, space: Any) -> np.ndarray:
+    def dofs(self, space: fem.FunctionSpace) -> np.ndarray:
         """The local dofs of a space on these edges, ends included. Collective."""
         own = self.facets[self.ranks == space.mesh.comm.rank]
         return fem.locate_dofs_topological(space, 1, np.unique(own).astype(np.int32))
 
-    def submesh(self, mesh: Mesh) -> tuple[Any, Any]:
+    def submesh(self, mesh: Mesh) -> tuple[dolfinx.mesh.Mesh, dolfinx.mesh.EntityMap]:
         """The DOLFINx mesh of these edges, and its map to the facets of `mesh`. Collective."""
         own = np.sort(self.facets[self.ranks == mesh.comm.rank]).astype(np.int32)
         return create_submesh(mesh.domain, 1, own)[:2]
 
-    def edgewise(self, mesh: Mesh, values: np.ndarray) -> Any:
+    def edgewise(self, mesh: Mesh, values: np.ndarray) -> fem.Function:
         """The function on these edges with one given value each. Collective."""
-        own, (skin, cells) = self.ranks == mesh.comm.rank, self.submesh(mesh)
-        made = fem.Function(fem.functionspace(skin, ("DG", 0)), dtype=values.dtype)
-        dofs = made.function_space.dofmap.list[
-            cells.sub_topology_to_topology(self.facets[own], True)
-        ]
-        made.x.array[dofs[:, 0]] = values[own]
+        own = self.ranks == mesh.comm.rank
+        edges, to_facets = self.submesh(mesh)
+        made = fem.Function(fem.functionspace(edges, ("DG", 0)), dtype=values.dtype)
+        cells = to_facets.sub_topology_to_topology(self.facets[own], True)
+        made.x.array[made.function_space.dofmap.list[cells, 0]] = values[own]
         return made
 
     def areas(self, loops: np.ndarray) -> np.ndarray:

@@ -2,10 +2,10 @@
 
 from functools import cache
 from math import factorial
-from typing import Any
 
 import basix
 import numpy as np
+from basix.finite_element import FiniteElement
 
 CELL_NAMES = {1: "interval", 2: "triangle", 3: "tetrahedron"}
 EDGES = np.array([[1, 2], [0, 2], [0, 1]])
@@ -13,7 +13,7 @@ EDGES = np.array([[1, 2], [0, 2], [0, 1]])
 
 
 @cache
-def lagrange(dim: int, order: int) -> Any:
+def lagrange(dim: int, order: int) -> FiniteElement:
     """The equispaced Lagrange element."""
     cell = basix.CellType[CELL_NAMES[dim]]
     return basix.create_element(
@@ -25,19 +25,19 @@ def vertices(dim: int) -> np.ndarray:
     return np.vstack([np.zeros(dim), np.eye(dim)])
 
 
-def tabulate(element: Any, points: np.ndarray, derivatives: int = 0) -> np.ndarray:
+def tabulate(element: FiniteElement, points: np.ndarray, derivatives: int = 0) -> np.ndarray:
     """Scalar shape functions at points (..., dim), as an array (derivative, ..., function)."""
     flat = np.ascontiguousarray(points, dtype=float).reshape(-1, points.shape[-1])
     table = element.tabulate(derivatives, flat)[..., 0]
     return table.reshape(len(table), *points.shape[:-1], table.shape[-1])
 
 
-def map_points(element: Any, nodes: np.ndarray, points: np.ndarray) -> np.ndarray:
+def map_points(element: FiniteElement, nodes: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Map reference points, shared (n, dim) or per cell (cells, n, dim), into cells."""
     return tabulate(element, points)[0] @ nodes
 
 
-def jacobians(element: Any, nodes: np.ndarray, points: np.ndarray) -> np.ndarray:
+def jacobians(element: FiniteElement, nodes: np.ndarray, points: np.ndarray) -> np.ndarray:
     """The derivatives of that map, as an array (cell, point, coordinate, direction)."""
     return np.stack([table @ nodes for table in tabulate(element, points, 1)[1:]], axis=-1)
 

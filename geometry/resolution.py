@@ -10,15 +10,20 @@ from quasiflux.core.data import Data
 
 @dataclass(frozen=True)
 class Detail:
-    """A formula that the cells must follow: in a region, on a boundary, or else everywhere."""
+    """An input that is a formula of position, and that the cells must be small enough to follow.
+
+    A narrow heat source is one. It holds in a region, on a boundary, or else everywhere.
+    """
 
     key: str
+    """The input's dotted key, for warnings."""
     data: Data
     times: tuple[float, ...] = (0.0,)
+    """The times at which to sample it."""
     region: str | None = None
     boundary: str | None = None
-    levelled: bool = False
-    """Whether only its variation counts, as for a temperature."""
+    ignore_offset: bool = False
+    """Whether only its variation counts, because its zero is arbitrary, as a temperature's is."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,7 @@ class Resolution:
     axis: bool = False
     """Whether x = 0 is an axis of revolution, which carries no layer."""
     details: tuple[Detail, ...] = ()
+    """The formulas among the inputs that the cells must follow."""
 
     def on_axis(self, x: np.ndarray, extent: float) -> np.ndarray:
         """Which edges, given by the x of their points, lie on the axis."""

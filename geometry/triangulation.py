@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import basix
 import numpy as np
+from basix.finite_element import FiniteElement
 
 from quasiflux.geometry import reference
 from quasiflux.geometry.groups import Groups
@@ -23,7 +24,7 @@ class Caution(NamedTuple):
 
     text: str
     harmless_with_conditions_on: frozenset[int] = frozenset()
-    """Facet tags, if there are any such."""
+    """Facet tags. If there are any and all of them have a condition, the warning is dropped."""
     harmless_in_open_space: bool = False
 
 
@@ -50,7 +51,7 @@ class Triangulation:
         return self.cells.shape[1] - 1
 
     @property
-    def element(self) -> Any:
+    def element(self) -> FiniteElement:
         return reference.lagrange(self.dim, self.order)
 
     @cached_property
@@ -73,13 +74,14 @@ class Triangulation:
         return reference.volumes(self.nodes)
 
     def placed(self, scale: float, origin: np.ndarray | float = 0.0) -> "Triangulation":
+        """The mesh scaled, and then moved by `origin`."""
         return replace(self, nodes=self.nodes * scale + origin)
 
     def noting(self, *notes: str) -> "Triangulation":
         return replace(self, notes=self.notes + notes)
 
     def straightened(self) -> "Triangulation":
-        """Of order 1 if no cell is curved: affine cells assemble several times faster."""
+        """The mesh with order 1 if no cell is curved: affine cells assemble much faster."""
         if self.order == 1:
             return self
         corners = self.nodes[:, : self.dim + 1]
@@ -105,7 +107,9 @@ class Triangulation:
     def unfolded(self, tolerance: float) -> "Triangulation":
         """Straighten the edges of folded triangles, if that moves no node beyond `tolerance`."""
         mesh, linear = self, reference.lagrange(self.dim, 1)
-        while self.dim == 2 and self.order > 1 and len(folded := mesh.folded()):
+        if self.dim != 2 or self.order == 1:
+            return self
+        while len(folded := mesh.folded()):
             keys = reference.edge_keys(self.cells[:, reference.EDGES])
             moved = np.zeros(self.nodes.shape[:2], dtype=bool)
             on_edges = np.repeat(np.isin(keys, keys[folded]), self.order - 1, axis=1)
@@ -173,8 +177,11 @@ class Borders:
     mesh: Triangulation
     cells: np.ndarray
     edges: np.ndarray
+    """Which of its cell's three edges each one is."""
     outer: np.ndarray
+    """Whether each lies on the outline of the mesh."""
     curves: np.ndarray
+    """The tag of the curve that each lies on, or 0."""
 
     @property
     def vertices(self) -> np.ndarray:

@@ -27,7 +27,7 @@ def describe(mesh: Mesh) -> Description:
     regular = np.sqrt((dim + 1) / 2**dim) / factorial(dim)
     quality = volumes / regular / (edges**2).mean(axis=1) ** (dim / 2)
     cells = mpi.total(mesh.comm, mesh.owned)
-    shape = reference.CELL_NAMES[dim].replace("hedron", "hedra") + "s" * (dim < 3)
+    shape = {1: "intervals", 2: "triangles", 3: "tetrahedra"}[dim]
     overview = (
         f"{cells:,} {shape} of order {mesh.element.degree}, from {place(mesh.bounds[0])} to "
         f"{place(mesh.bounds[1])}. Edges from {engineering(mpi.smallest(mesh.comm, edges), 'm')} "

@@ -14,7 +14,7 @@ _THIN = 1e-3
 _THIN_IN_OPEN_SPACE = 1e-4
 """The same where gaps are filled by an exterior, and thin insulation is drawn in that way."""
 _SHORTEST = 0.05
-"""Relative to the thinner of the parts beside it. Shorter ones are the tips of wedges."""
+"""The shortest gap, relative to the thinner part beside it. Shorter ones are tips of wedges."""
 _PIECES = 32
 """Straight pieces that stand for a curved edge."""
 

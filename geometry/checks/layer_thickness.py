@@ -35,15 +35,15 @@ def coarse_layers(mesh: Mesh, resolution: Resolution) -> list[CoarseLayer]:
         cells, inside = mesh.cells(region), np.zeros(len(mesh.nodes), dtype=int)
         inside[cells] = 1
         needed = _THICKEST[resolution.degree] * thinnest
-        sides = reference.edge_lengths(mesh.nodes[cells]).max(axis=1)
-        if mpi.largest(mesh.comm, sides) <= needed:
+        sizes = reference.edge_lengths(mesh.nodes[cells]).max(axis=1)
+        if mpi.largest(mesh.comm, sizes) <= needed:
             continue
         edges = outline(mesh, inside)
         axis = resolution.on_axis(edges.nodes[..., 0], mesh.extent)
         edges = edges[(edges.labels == 1) & ~axis & ~edges.on(mesh, *resolution.bare)]
         if not len(edges):
             continue
-        large = cells[sides > needed]
+        large = cells[sizes > needed]
         samples = np.vstack([reference.vertices(2), [1 / 3, 1 / 3]])
         points = reference.map_points(mesh.element, mesh.nodes[large], samples)
         distance = _distance(edges, points)
@@ -53,21 +53,19 @@ def coarse_layers(mesh: Mesh, resolution: Resolution) -> list[CoarseLayer]:
         allowed = needed / thinnest * allowance(distance.min(axis=1), thinnest, thickest)
         coarse = thickness > allowed
         # A stray cell in the tip of a wedge does not spoil an integral over the whole surface.
-        spoiled = mpi.total(mesh.comm, sides[sides > needed][coarse].sum())
-        if (
-            spoiled
-            > _TOLERATED * np.linalg.norm(edges.nodes[:, -1] - edges.nodes[:, 0], axis=1).sum()
-        ):
+        spoiled = mpi.total(mesh.comm, sizes[sizes > needed][coarse].sum())
+        perimeter = np.linalg.norm(edges.nodes[:, -1] - edges.nodes[:, 0], axis=1).sum()
+        if spoiled > _TOLERATED * perimeter:
             worst = mpi.largest(mesh.comm, thickness[coarse])
             found.append(CoarseLayer(region, thinnest, float(worst), needed))
     return found
 
 
 def coarse_surfaces(mesh: Mesh, resolution: Resolution) -> list[CoarseLayer]:
-    """In any dimension, by the heights of the cells on the boundaries that have a condition."""
+    """The regions, in any dimension, whose cells are too tall on boundaries with a condition."""
     facets = [mesh.facets(name) for name in resolution.conditions]
     cells, sides = mesh.sides(np.concatenate([np.empty(0, dtype=int), *facets]))
-    areas = reference.measures(mesh.nodes[cells[:, None], reference.faces(mesh.dim)[sides]])
+    areas = reference.measures(mesh.side_corners(cells, sides))
     heights, found = mesh.dim * reference.volumes(mesh.nodes[cells]) / areas, []
     for region, (thinnest, _) in resolution.depths.items():
         inside, needed = np.isin(cells, mesh.cells(region)), _THICKEST[resolution.degree] * thinnest

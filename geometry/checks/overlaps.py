@@ -30,15 +30,16 @@ def require_sound(mesh: Triangulation) -> None:
     keys = (2 * reference.edge_keys(pairs) + left).ravel()
     order = np.argsort(keys)
     keys = keys[order]
-    if (twice := np.flatnonzero(keys[1:] == keys[:-1])).size:
+    twice = np.flatnonzero(keys[1:] == keys[:-1])
+    if twice.size:
         cells = order[twice[0] : twice[0] + 2] // 3
         raise _overlap(mesh, cells, corners[cells[0]].mean(axis=0))
     shared = keys[1:] // 2 == keys[:-1] // 2
     cells, edges = np.divmod(order[~(np.r_[shared, False] | np.r_[False, shared])], 3)
-    lines = Borders(mesh, cells, edges, edges >= 0, 0 * edges).points(9 if mesh.order > 1 else 2)
-    lines = np.where(
-        (turn[cells] * (1 - 2 * (edges % 2)) > 0)[:, None, None], lines, lines[:, ::-1]
-    )
+    outline = Borders(mesh, cells, edges, np.ones(len(edges), bool), np.zeros_like(edges))
+    lines = outline.points(9 if mesh.order > 1 else 2)
+    cell_on_left = turn[cells] * (1 - 2 * (edges % 2)) > 0
+    lines = np.where(cell_on_left[:, None, None], lines, lines[:, ::-1])
 
     # Just outside the outline there must be no cell.
     chosen = np.arange(0, len(lines), lines[..., 0].size * len(lines) // _PAIRS + 1)

@@ -1,7 +1,6 @@
 """From the current gmsh model to plain arrays."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -42,7 +41,9 @@ def extract(gmsh: Gmsh, scale: float, physical: Mapping[int, int] | None = None)
         for kind, numbers, nodes in zip(*mesh.getElements(dim, entity), strict=True):
             limits.require_within(len(numbers), limits.CELLS, "cells", "Mesh more coarsely.")
             elements = row(nodes).reshape(len(numbers), -1)
-            quadrilaterals += len(numbers) * (kinds[kind][5] > dim + 1)
+            corner_count = kinds[kind][5]
+            if corner_count > dim + 1:
+                quadrilaterals += len(numbers)
             for chosen, cells, positions in _simplices(gmsh, kind, elements, points, order):
                 blocks.append(
                     (cells, positions, np.full(len(cells), tag, np.int32), numbers[chosen])
@@ -109,10 +110,10 @@ class _RowFinder:
 
 def _simplices(
     gmsh: Gmsh, kind: int, elements: np.ndarray, points: np.ndarray, order: int
-) -> list[tuple[Any, np.ndarray, np.ndarray]]:
+) -> list[tuple[slice | np.ndarray, np.ndarray, np.ndarray]]:
     """The simplices that make up elements of one kind: their elements, vertices and nodes."""
     name, dim, _, _, local, corners = gmsh.model.mesh.getElementProperties(kind)
-    parts: list[tuple[Any, list[int]]] = [(slice(None), list(range(corners)))]
+    parts: list[tuple[slice | np.ndarray, list[int]]] = [(slice(None), list(range(corners)))]
     if dim == 2 and corners == 4:
         a, b, c, d = points[elements[:, :4].T, :2]
         first = np.abs(np.stack([reference.cross(b - a, c - a), reference.cross(c - a, d - a)]))
@@ -143,7 +144,7 @@ def _simplices(
 
 
 def _facets(gmsh: Gmsh, dim: int, row: _RowFinder) -> list[np.ndarray]:
-    """Their vertices, entities and element numbers."""
+    """The vertices, entities and element numbers of all elements of dimension `dim`."""
     blocks = [(np.empty((0, dim + 1), np.int64), np.empty(0, np.int32), np.empty(0, np.uint64))]
     for entity, tag in physical_groups.entity_tags(gmsh, dim).items():
         for _, numbers, nodes in zip(*gmsh.model.mesh.getElements(dim, entity), strict=True):
@@ -157,7 +158,8 @@ def _flatten(nodes: np.ndarray, points: np.ndarray, dim: int) -> np.ndarray:
     if not np.isfinite(nodes).all():
         raise InputError("the mesh holds a coordinate that is not finite. Mesh it again.")
     spread = np.ptp(points, axis=0)
-    if (off := spread[dim:].max(initial=0)) > _FLATNESS * spread.max():
+    off = spread[dim:].max(initial=0)
+    if off > _FLATNESS * spread.max():
         where = "along the x axis" if dim == 1 else "in the x-y plane"
         higher = ENTITY[dim + 1]
         raise InputError(

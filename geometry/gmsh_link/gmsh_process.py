@@ -123,7 +123,7 @@ class Gmsh:
         """Call a function of gmsh by its dotted name."""
         return self.run(gmsh_worker.call_api, path.split("."), *arguments, **named)
 
-    def run(self, function: Callable[..., Any], *arguments: object, **named: object) -> Any:
+    def run[T](self, function: Callable[..., T], *arguments: object, **named: object) -> T:
         """Call a module's function in gmsh's process."""
         return self._exchange((function, arguments, named))
 

@@ -11,7 +11,7 @@ import signal
 import socket
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import reduce
 from importlib import import_module
@@ -25,7 +25,7 @@ _SECONDS_AWAKE = 0.003
 _connection: Connection
 
 
-def call_api(path: Sequence[str], *arguments: Any, **named: Any) -> Any:
+def call_api(path: Sequence[str], *arguments: object, **named: object) -> object:
     """Call the function of gmsh's API at a path such as ("model", "getEntities")."""
     function: Any = reduce(getattr, path, import_module("gmsh"))
     return function(*arguments, **named)
@@ -70,7 +70,9 @@ def _serve() -> NoReturn:
     os._exit(0)
 
 
-def _outcome(function: Any, arguments: Any, named: Any) -> tuple[Any, Exception | None]:
+def _outcome(
+    function: Callable[..., object], arguments: Sequence[object], named: Mapping[str, object]
+) -> tuple[object, Exception | None]:
     try:
         return function(*arguments, **named), None
     except Exception as error:

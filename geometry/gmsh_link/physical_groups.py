@@ -22,7 +22,7 @@ class Facets(NamedTuple):
     vertices: np.ndarray
     entities: np.ndarray
     middles: np.ndarray
-    """In metres."""
+    """The middle of each, in metres."""
     attached: np.ndarray
     """Which are sides of cells."""
 
@@ -46,7 +46,7 @@ def regions(gmsh: Gmsh, dim: int, tags: np.ndarray) -> tuple[Groups, list[str]]:
     """The groups of cells, with one more for each entity that is in none, and warnings."""
     present = set(np.unique(tags).tolist())
     members, numbers, notes = _members(gmsh, dim)
-    groups = {name: tuple(sorted(found)) for name, of in members.items() if (found := of & present)}
+    groups = {name: tuple(sorted(own & present)) for name, own in members.items() if own & present}
     if not groups:
         return Groups.of_tags("region", sorted(present), {}), []
     numbers = {number: name for number, name in numbers.items() if name in groups}

@@ -30,6 +30,7 @@ def find_corners(mesh: Triangulation, borders: Borders, resolution: Resolution) 
     for name, value in resolution.coefficients.items():
         coefficient |= dict.fromkeys(mesh.regions[name], value)
     ends = borders.vertices
+    # A number for each edge that tells its condition: 0 for none, and -1 for the axis.
     condition = sum(
         ((i + 1) * borders.on((name,)) for i, name in enumerate(resolution.conditions)),
         -resolution.on_axis(mesh.points[ends, 0], mesh.extent).astype(int),

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -21,11 +20,13 @@ from quasiflux.geometry.refining.uniform import refined
 from quasiflux.geometry.resolution import Resolution
 from quasiflux.geometry.triangulation import Triangulation
 
+import dolfinx
+
 
 class Drawing(Mesh):
     """A geometry that stands in for a mesh. `domain` is its mesh for no problem in particular.
 
-    Rank 0 holds the surveyed recipe, and the other ranks pass None.
+    Rank 0 holds the recipe with its draft, and the other ranks pass None.
     """
 
     def __init__(self, recipe: Recipe | None, options: MeshOptions, comm: mpi.Comm) -> None:
@@ -47,15 +48,15 @@ class Drawing(Mesh):
         return self.fitted(Resolution(degree=self.degree or 2))
 
     @cached_property
-    def domain(self) -> Any:
+    def domain(self) -> dolfinx.mesh.Mesh:
         return self._plain.domain
 
     @cached_property
-    def cell_tags(self) -> Any:
+    def cell_tags(self) -> dolfinx.mesh.MeshTags:
         return self._plain.cell_tags
 
     @cached_property
-    def facet_tags(self) -> Any:
+    def facet_tags(self) -> dolfinx.mesh.MeshTags:
         return self._plain.facet_tags
 
     def fitted(self, resolution: Resolution) -> Mesh:
@@ -92,8 +93,10 @@ class Drawing(Mesh):
             return refined(mesh, levels)
         if not options.grading:
             return mesh
-        layered = add_layers if mesh.dim == 2 else add_surface_layers
-        return layered(add_details(mesh, resolution), resolution)
+        mesh = add_details(mesh, resolution)
+        if mesh.dim == 2:
+            return add_layers(mesh, resolution)
+        return add_surface_layers(mesh, resolution)
 
 
 def _levels(coarse: Triangulation, sizes: Sizes) -> int:

@@ -24,30 +24,31 @@ class Recipe:
     origin: np.ndarray | float = 0.0
     notes: tuple[str, ...] = ()
     digest: str = ""
-    """Of the files that the geometry was read from."""
+    """A hash of the files that the geometry was read from."""
     program: bool = False
     """Whether a .geo drew it, which may have given orders for its meshing."""
     welded: bool = False
     """Whether parts that touch are joined by merging their nodes."""
     compounds: bool = False
     """Whether the drawing asks for some of its entities to be meshed as one."""
-    survey: Triangulation | None = None
+    draft: Triangulation | None = None
     """A coarse, curved mesh in the units of the drawing, which ignores its own sizes."""
     prescribed: tuple[int, ...] = ()
     """The curves whose nodes the drawing fixes."""
 
     @property
     def coarse(self) -> Triangulation:
-        assert self.survey is not None
-        return self.survey
+        """The draft of a recipe that has been through `with_draft`."""
+        assert self.draft is not None
+        return self.draft
 
     def in_metres(self, mesh: Triangulation) -> Triangulation:
         placed = mesh.placed(self.scale, self.origin).noting(*self.notes)
         return replace(placed, cautions=self.coarse.cautions)
 
 
-def survey(recipe: Recipe) -> Recipe:
-    """The recipe with its survey, if that shows a sound geometry."""
+def with_draft(recipe: Recipe) -> Recipe:
+    """The recipe with its draft mesh. A geometry that the draft shows to be unsound is refused."""
     with recipe.gmsh.copy() as gmsh:
         dim = gmsh.model.getDimension()
         if dim < 1:
@@ -72,7 +73,7 @@ def survey(recipe: Recipe) -> Recipe:
     placed = coarse.placed(recipe.scale, recipe.origin)
     require_sound(placed)
     coarse = replace(coarse, cautions=coarse.cautions + hairline_gaps(placed))
-    return replace(recipe, survey=coarse, prescribed=tuple(prescribed))
+    return replace(recipe, draft=coarse, prescribed=tuple(prescribed))
 
 
 def _makes_tetrahedra(gmsh: Gmsh) -> bool:
@@ -104,11 +105,13 @@ def sized_mesh(recipe: Recipe, sizes: Sizes, order: int, keep_nodes: bool) -> Tr
             f"The drawing is {coarse.extent * recipe.scale:g} m across: check mesh.unit, and that "
             'mesh.size is in metres or has a unit, as in "2 mm".',
         )
-        apply_sizes(gmsh, sizes, field)
+        apply_sizes(gmsh, sizes, coarse.dim, field)
         if not own.any():
             gmsh.set_options("Mesh", MeshSizeFromPoints=0, MeshSizeExtendFromBoundary=0)
-        if sizes.around:
-            around = max(sizes.around, gmsh.option.getNumber("Mesh.MeshSizeFromCurvature"))
+        if sizes.cells_around_circle:
+            around = max(
+                sizes.cells_around_circle, gmsh.option.getNumber("Mesh.MeshSizeFromCurvature")
+            )
             gmsh.set_options("Mesh", MeshSizeFromCurvature=around)
         _set_precision(gmsh)
         if prescribed and (

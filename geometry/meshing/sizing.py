@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -20,6 +19,7 @@ _AROUND = 48
 """Cells around a circle."""
 _AROUND_SOLID = 14
 AROUND_DRAFT = {1: 10, 2: 24, 3: 10}
+"""Cells around a circle in the coarse mesh that sizes are chosen from, by dimension."""
 _MOST_ALONG_OUTLINE = 3000
 """Keeps foils affordable: their cells may be longer than the foil is thick."""
 _MOST_ALONG_OPEN_OUTLINE = 1000
@@ -42,22 +42,25 @@ class Sizes:
 
     largest: float
     surfaces: dict[int, float] = field(default_factory=dict)
-    curves: dict[int, float] = field(default_factory=dict)
-    """In a solid these are faces."""
+    """The size within each surface of a plane drawing, by its tag."""
+    borders: dict[int, float] = field(default_factory=dict)
+    """The size on each border, by its tag. A border is a curve in 2-D and a face in 3-D."""
     bands: dict[int, float] = field(default_factory=dict)
-    """How far from a curve its size holds."""
+    """How far from a border its size holds."""
     lengths: dict[int, float] = field(default_factory=dict)
+    """The length of each border, which decides at how many points gmsh samples it."""
     points: list[tuple[np.ndarray, float]] = field(default_factory=list)
-    around: float = 0.0
-    """Cells around a circle, in a solid, where that is left to gmsh."""
+    """The position of each corner, and the size there."""
+    cells_around_circle: float = 0.0
+    """How finely gmsh itself is to follow curvature. It is 0 where `borders` see to that."""
 
     def scaled(self, factor: float) -> "Sizes":
-        surfaces, curves = (
-            {k: factor * v for k, v in d.items()} for d in (self.surfaces, self.curves)
-        )
-        points = [(position, factor * size) for position, size in self.points]
         return replace(
-            self, largest=factor * self.largest, surfaces=surfaces, curves=curves, points=points
+            self,
+            largest=factor * self.largest,
+            surfaces={tag: factor * size for tag, size in self.surfaces.items()},
+            borders={tag: factor * size for tag, size in self.borders.items()},
+            points=[(position, factor * size) for position, size in self.points],
         )
 
     def cells(self, draft: Triangulation) -> float:
@@ -106,12 +109,13 @@ def choose_sizes(
         sizes.lengths[curve] = length[on].sum() / (1 if borders.outer[on].all() else 2)
         beside = min(sizes.surfaces[surface] for surface in np.unique(borders.surfaces[on]))
         bend = 2 * np.pi / around / max(curvature[on].max(), 1e-3 / draft.extent)
-        sizes.curves[curve] = min(beside, bend, sizes.lengths[curve])
-        if depths := [min(bands[s], widths[s] / 2) for s in borders.surfaces[on] if s in bands]:
+        sizes.borders[curve] = min(beside, bend, sizes.lengths[curve])
+        depths = [min(bands[s], widths[s] / 2) for s in borders.surfaces[on] if s in bands]
+        if depths:
             # A band too thin to afford gets larger cells, of which the model then warns.
             affordable = 2.3 * _IN_BAND * length.sum() / _MOST_IN_BANDS
             fine = coarsening * max(min(depths) / _IN_BAND, affordable)
-            sizes.curves[curve], sizes.bands[curve] = min(sizes.curves[curve], fine), min(depths)
+            sizes.borders[curve], sizes.bands[curve] = min(sizes.borders[curve], fine), min(depths)
 
     if resolution.corners:
         depth = {
@@ -127,12 +131,13 @@ def choose_sizes(
 
 def _solid_sizes(draft: Triangulation, largest: float, around: float) -> Sizes:
     """Cells grow away from the faces that are small or sharply curved, as the draft shows them."""
-    sizes, corners = Sizes(largest, around=around), draft.points[draft.facets]
+    sizes, corners = Sizes(largest, cells_around_circle=around), draft.points[draft.facets]
     lengths = reference.edge_lengths(corners, 2).mean(axis=1)
     for face in np.unique(draft.facet_tags).tolist():
         on = draft.facet_tags == face
-        if (size := lengths[on].max() * AROUND_DRAFT[3] / around) < largest / 2:
-            sizes.curves[face] = size
+        size = lengths[on].max() * AROUND_DRAFT[3] / around
+        if size < largest / 2:
+            sizes.borders[face] = size
             sizes.lengths[face] = min(np.ptp(corners[on], axis=(0, 1)).max() * 3, 150 * size)
     return sizes
 
@@ -149,18 +154,18 @@ def _corner_size(corner: Corner, sizes: Sizes, depth: dict[int, float]) -> float
     return size * min(1.0, (_CORNER_ERROR / strength) ** (0.5 / corner.exponent))
 
 
-def apply_sizes(gmsh: Gmsh, sizes: Sizes, background: int | None) -> None:
+def apply_sizes(gmsh: Gmsh, sizes: Sizes, dim: int, background: int | None) -> None:
     """Bound gmsh's cell sizes by ours. Smaller ones that the drawing asks for stay."""
     fields = gmsh.model.mesh.field
 
-    def add(kind: str, **options: Any) -> int:
+    def add(kind: str, **options: float | list[int]) -> int:
         tag = fields.add(kind)
         for name, value in options.items():
             (fields.setNumbers if isinstance(value, list) else fields.setNumber)(tag, name, value)
         return tag
 
     def growing(distance: int, size: float, band: float = 0.0) -> int:
-        reach = band + (sizes.largest - size) / (_GROWTH_SOLID if sizes.around else _GROWTH)
+        reach = band + (sizes.largest - size) / (_GROWTH_SOLID if dim == 3 else _GROWTH)
         return add(
             "Threshold", InField=distance, SizeMin=size, SizeMax=sizes.largest, DistMin=band,
             DistMax=reach,
@@ -170,10 +175,10 @@ def apply_sizes(gmsh: Gmsh, sizes: Sizes, background: int | None) -> None:
     bounds += [background] if background else []
     for size, surfaces in _classes(sizes.surfaces, sizes.largest).items():
         bounds.append(add("Constant", VIn=size, SurfacesList=surfaces))
-    for size, curves in _classes(sizes.curves, sizes.largest).items():
-        sampling = int(max(sizes.lengths[curve] for curve in curves) / size) + 5
-        band = max(sizes.bands.get(curve, 0.0) for curve in curves)
-        near = {"SurfacesList" if sizes.around else "CurvesList": curves}
+    for size, borders in _classes(sizes.borders, sizes.largest).items():
+        sampling = int(max(sizes.lengths[border] for border in borders) / size) + 5
+        band = max(sizes.bands.get(border, 0.0) for border in borders)
+        near = {"SurfacesList" if dim == 3 else "CurvesList": borders}
         bounds.append(growing(add("Distance", **near, Sampling=sampling), size, band))
     for size, points in _classes(_point_sizes(gmsh, sizes), sizes.largest).items():
         bounds.append(growing(add("Distance", PointsList=points), size))

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Any
 
 from quasiflux.core import mpi
 from quasiflux.core.errors import InputError
+from quasiflux.core.inputs import validated
 from quasiflux.geometry.distribution import distribute
 from quasiflux.geometry.mesh import Mesh
 from quasiflux.geometry.meshing.drawing import Drawing
@@ -41,8 +41,8 @@ def read_mesh(
         grading: Whether to refine a drawing in small regions, at corners and in the skin depth.
         comm: The ranks that share the mesh.
     """
-    given: dict[str, Any] = {"size": size, "degree": degree, "parameters": parameters or {}}
-    options = MeshFile(file=fspath(file), unit=unit, grading=grading, **given)
+    given = {"unit": unit, "size": size, "degree": degree, "grading": grading}
+    options = validated(MeshFile, given | {"file": fspath(file), "parameters": parameters or {}})
     found = mpi.on_root(comm, lambda: _read(Path(file).absolute(), options))
     if comm.bcast(isinstance(found, Recipe)):
         return Drawing(found if isinstance(found, Recipe) else None, options, comm)

@@ -8,7 +8,7 @@ from pathlib import Path
 from quasiflux.core.errors import InputError
 from quasiflux.core.units import factor
 from quasiflux.geometry.gmsh_link.gmsh_process import Gmsh
-from quasiflux.geometry.meshing.recipe import Recipe, survey
+from quasiflux.geometry.meshing.recipe import Recipe, with_draft
 from quasiflux.geometry.options import MeshFile
 
 _MILLIMETRE = 1e-3
@@ -26,14 +26,14 @@ def read_cad(path: Path, options: MeshFile) -> Recipe:
     digest = hashlib.sha256(content).hexdigest()
     stated = None if path.suffix.lower() == ".brep" else _stated_unit(content.decode("latin-1"))
     if stated is None:
-        return survey(Recipe(gmsh, options.scale, digest=digest))
+        return with_draft(Recipe(gmsh, options.scale, digest=digest))
     differs = (
         f"{path.name} states its own unit, {stated}, which is used in place of mesh.unit = "
         f'"{options.unit}". If the file is right, set mesh.unit to "{stated}". If it is wrong, '
         "export it again, or scale it with Merge and Dilate in a .geo file."
     )
     notes = () if _is_length(stated, options.scale) else (differs,)
-    return survey(Recipe(gmsh, _MILLIMETRE, notes=notes, digest=digest))
+    return with_draft(Recipe(gmsh, _MILLIMETRE, notes=notes, digest=digest))
 
 
 def _stated_unit(text: str) -> str | None:

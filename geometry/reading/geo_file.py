@@ -15,7 +15,7 @@ from quasiflux.core.units import engineering, factor
 from quasiflux.geometry.checks.overlaps import Unjoined
 from quasiflux.geometry.gmsh_link.gmsh_process import Gmsh
 from quasiflux.geometry.meshing.own_settings import remove_compound_entities
-from quasiflux.geometry.meshing.recipe import Recipe, survey
+from quasiflux.geometry.meshing.recipe import Recipe, with_draft
 from quasiflux.geometry.options import MeshFile
 from quasiflux.geometry.reading import geo_runner, msh_file
 from quasiflux.geometry.reading.geo_runner import Outcome
@@ -86,7 +86,7 @@ def _require_declared(path: Path, parameters: Mapping[str, float]) -> None:
 
 
 def _digest(gmsh: Gmsh, files: list[Path]) -> str:
-    """Of the files, and of where the curves lie, since gmsh does not report all that it reads."""
+    """A hash of the files and of where the curves lie, since gmsh does not report all it reads."""
     boxes = [gmsh.model.getBoundingBox(*curve) for curve in gmsh.model.getEntities(1)]
     parts = [*(file.read_bytes() for file in files), np.array(boxes, np.float32).tobytes()]
     return hashlib.sha256(b"".join(parts)).hexdigest()
@@ -120,7 +120,7 @@ def _step_warnings(gmsh: Gmsh, code: bytes, scale: float) -> tuple[str, ...]:
 
 
 def _holds_mesh_without_geometry(gmsh: Gmsh) -> bool:
-    """As after merging a mesh or an STL file, or after a plugin has cut the mesh."""
+    """Whether some entity is only a mesh, as after merging an STL file or running a plugin."""
     entities = [entity for entity in gmsh.model.getEntities() if entity[0] > 0]
     kinds = {gmsh.model.getType(*entity) for entity in entities}
     return any(kind.startswith(("Discrete", "Boundary layer")) for kind in kinds)
@@ -131,15 +131,15 @@ def _is_meshed(gmsh: Gmsh) -> bool:
 
 
 def _joined(recipe: Recipe) -> Recipe | Triangulation:
-    """The recipe with its survey. Parts that only `Coherence Mesh` joins are joined by us too."""
+    """The recipe with its draft. Parts that only `Coherence Mesh` joins are joined by us too."""
     try:
-        return survey(recipe)
+        return with_draft(recipe)
     except Unjoined:
         if not _is_meshed(recipe.gmsh):
             raise
     own = msh_file.checked_mesh(recipe.gmsh, recipe.scale)
     try:
-        return survey(replace(recipe, welded=True))
+        return with_draft(replace(recipe, welded=True))
     except InputError:
         return own.noting(
             f"{recipe.gmsh.subject} joins its parts only with Coherence Mesh, so its own mesh is "

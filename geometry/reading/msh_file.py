@@ -58,9 +58,10 @@ def _plain_copy(path: Path, target: Path) -> Path:
 
 
 def _with_lost_names(mesh: Triangulation, start: bytes, path: Path) -> Triangulation:
-    """For a file that lists names, though none of its elements is in a group."""
+    """The mesh with a note, if its file lists names though none of its elements is in a group."""
     section = start.partition(b"$PhysicalNames")[2].partition(b"$End")[0]
-    if not (names := re.findall('"(.*)"', section.decode(errors="replace"))):
+    names = re.findall('"(.*)"', section.decode(errors="replace"))
+    if not names:
         return mesh
     reason = (
         f"{path.name} lists the names {listing(names)}, but none of its elements carries one: in "
@@ -90,7 +91,8 @@ def checked_mesh(
         if drawn > meshed > 0:
             raise InputError(unsaved) from None
         raise
-    if len(folded := mesh.folded()):
+    folded = mesh.folded()
+    if len(folded):
         raise InputError(
             f"{len(folded)} cells of {gmsh.subject} are flat or fold over, one at "
             f"{place(mesh.nodes[folded[0], 0])}. Mesh more finely there."

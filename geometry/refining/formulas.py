@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import basix
 import numpy as np
@@ -17,21 +16,26 @@ from quasiflux.geometry.triangulation import Triangulation
 MOST_CELLS = 200_000
 """Larger meshes are not sampled."""
 _MOST_ADDED = {1: 20_000, 2: 60_000, 3: 20_000}
+"""The most cells that refining may add, by dimension."""
 _SAMPLES_ALONG = {1: 10_000, 2: 700, 3: 70}
-"""At least this many along the whole mesh, by the dimension of what is sampled."""
+"""The fewest samples along the whole mesh, by the dimension of what is sampled."""
 _AIM = {1: 5e-3, 2: 1e-3, 3: 1e-3}
 """The share of a formula that the cells of a drawing may miss, by degree."""
 _TOLERATED = {1: 0.03, 2: 0.01, 3: 0.01}
+"""The share that any mesh may miss without a warning, by degree."""
 
 
 @dataclass(frozen=True)
 class CoarseDetail:
-    """A formula of which the cells miss a share, most of all in the cell of this place and size."""
+    """A formula that the cells are too large to follow."""
 
     key: str
     share: float
+    """The share of its integral that they miss."""
     position: np.ndarray
+    """The centre of the cell that misses most."""
     size: float
+    """The longest edge of that cell."""
 
 
 def samples(corners: np.ndarray, extent: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -48,7 +52,11 @@ def samples(corners: np.ndarray, extent: float) -> Iterator[tuple[np.ndarray, np
 def _misses(
     corners: np.ndarray, detail: Detail, times: tuple[float, ...], degree: int, bounds: np.ndarray
 ) -> np.ndarray:
-    """∫ |f − its interpolant| and ∫ |f| on each simplex, for f and perhaps 1 / f: (2, 2, cell)."""
+    """The two integrals ∫ |f − its interpolant| and ∫ |f| on each simplex.
+
+    Each is an array (2, simplex). Its first row is for the formula, and its second for the
+    reciprocal of a formula that must be positive.
+    """
     dim, found = corners.shape[1] - 1, np.zeros((2, 2, len(corners)))
     cell, variant = basix.CellType[reference.CELL_NAMES[dim]], basix.LagrangeVariant.gl_centroid
     element = basix.create_element(
@@ -65,7 +73,7 @@ def _misses(
         x = np.c_[1 - points.sum(axis=1), points] @ corners[cells].transpose(2, 0, 1)[..., None]
         for t in times:
             values, typical = read(x[..., 0], t), read(across, t)
-            variants = [values - detail.levelled * np.median(typical.real)]
+            variants = [values - np.median(typical.real) if detail.ignore_offset else values]
             if detail.data.sign == "positive":  # A thin barrier matters as much as a thin channel.
                 variants.append(1 / np.where(values > 0, values, np.inf))
             for row, f in enumerate(variants):
@@ -81,9 +89,15 @@ def _shares(errors: np.ndarray, totals: np.ndarray) -> np.ndarray:
     return (errors / np.where(totals > 0, totals, np.inf)[:, None]).max(axis=0)
 
 
+def _to_follow(resolution: Resolution, dim: int) -> tuple[Detail, ...]:
+    """The formulas that cells could miss. In 1-D a boundary is a point, where none varies."""
+    return tuple(detail for detail in resolution.details if dim > 1 or detail.boundary is None)
+
+
 def add_details(mesh: Triangulation, resolution: Resolution) -> Triangulation:
     """Halve cells until they follow the formulas, as far as that is affordable."""
-    most, pending = min(len(mesh.cells) + _MOST_ADDED[mesh.dim], MOST_CELLS), resolution.details
+    most = min(len(mesh.cells) + _MOST_ADDED[mesh.dim], MOST_CELLS)
+    pending = _to_follow(resolution, mesh.dim)
     if not pending or len(mesh.cells) > most:
         return mesh
     bounds = np.array([mesh.points.min(axis=0), mesh.points.max(axis=0)])
@@ -100,15 +114,16 @@ def add_details(mesh: Triangulation, resolution: Resolution) -> Triangulation:
 
 
 def _marked(mesh: Triangulation, detail: Detail, degree: int, bounds: np.ndarray) -> np.ndarray:
-    if detail.boundary is not None and mesh.dim == 1:
-        return np.zeros(len(mesh.cells), dtype=bool)
+    """Which cells to halve next for one formula. None are marked once the mesh follows it."""
+    inside = np.ones(len(mesh.cells), dtype=bool)
+    if detail.region is not None:
+        inside = np.isin(mesh.cell_tags, mesh.regions.find(detail.region))
     if detail.boundary is not None:
         simplices = mesh.facets[np.isin(mesh.facet_tags, mesh.boundaries.find(detail.boundary))]
     else:
-        tags: Any = mesh.cell_tags if detail.region is None else mesh.regions.find(detail.region)
-        simplices = mesh.cells[inside := np.isin(mesh.cell_tags, tags)]
-    errors, sizes = _misses(mesh.points[simplices], detail, detail.times[::2], degree, bounds)
-    shares, marked = _shares(errors, sizes.sum(axis=1)), np.zeros(len(mesh.cells), dtype=bool)
+        simplices = mesh.cells[inside]
+    errors, integrals = _misses(mesh.points[simplices], detail, detail.times[::2], degree, bounds)
+    shares, marked = _shares(errors, integrals.sum(axis=1)), np.zeros(len(mesh.cells), dtype=bool)
     if shares.sum() > _AIM[degree]:
         worst = shares > 0.3 * shares @ shares / shares.sum()
         if detail.boundary is not None:
@@ -121,27 +136,27 @@ def coarse_details(mesh: Mesh, resolution: Resolution) -> list[CoarseDetail]:
     """The formulas that a mesh does not follow."""
     if mpi.total(mesh.comm, mesh.owned) > MOST_CELLS:
         return []
-    spread = (d for d in resolution.details if mesh.dim > 1 or d.boundary is None)
-    found = (_coarse(mesh, detail, resolution.degree) for detail in spread)
+    details = _to_follow(resolution, mesh.dim)
+    found = (_coarse(mesh, detail, resolution.degree) for detail in details)
     return [coarse for coarse in found if coarse]
 
 
 def _coarse(mesh: Mesh, detail: Detail, degree: int) -> CoarseDetail | None:
     corners = mesh.nodes[: mesh.owned, : mesh.dim + 1]
     if detail.boundary is not None:
-        cells, sides = mesh.sides(mesh.facets(detail.boundary))
-        corners = corners[cells[:, None], reference.faces(mesh.dim)[sides]]
+        corners = mesh.side_corners(*mesh.sides(mesh.facets(detail.boundary)))
     elif detail.region is not None:
         corners = corners[mesh.cells(detail.region)]
     # Other times than those that a drawing is refined for, so that a moving feature shows.
     times = detail.times[1::2] or detail.times
-    errors, sizes = mpi.together(
+    errors, integrals = mpi.together(
         mesh.comm, lambda: _misses(corners, detail, times, degree, mesh.bounds)
     )
-    shares = _shares(errors, mpi.total(mesh.comm, sizes.sum(axis=1)))
+    shares = _shares(errors, mpi.total(mesh.comm, integrals.sum(axis=1)))
     # A cell that a coefficient jumps in acts like its better conducting part.
     tolerated = _TOLERATED[degree] / (5 if detail.data.sign == "positive" and degree > 1 else 1)
-    if (share := mpi.total(mesh.comm, shares.sum())) <= tolerated:
+    share = mpi.total(mesh.comm, shares.sum())
+    if share <= tolerated:
         return None
     sizes = reference.edge_lengths(corners, corners.shape[1] - 1).max(axis=1)
     worst = mpi.at_largest(mesh.comm, shares, np.c_[corners.mean(axis=1), sizes])

@@ -15,7 +15,7 @@ from quasiflux.geometry.triangulation import Triangulation
 _GROWTH = 2.3
 """How much thicker each layer in a solid is than the last."""
 _MOST_ADDED = 150_000
-"""Tetrahedra. Beyond this the layers stay too thick, of which the model then warns."""
+"""The most tetrahedra to add. Beyond this the layers stay too thick, and the model warns."""
 
 
 def add_surface_layers(mesh: Triangulation, resolution: Resolution) -> Triangulation:
@@ -23,15 +23,19 @@ def add_surface_layers(mesh: Triangulation, resolution: Resolution) -> Triangula
     thickness = THICKNESS[resolution.degree]
     for region, depths in resolution.depths.items():
         tags = mesh.regions[region]
-        if not len(surface := _surface(mesh, tags, resolution.conditions)):
+        surface = _surface(mesh, tags, resolution.conditions)
+        if not len(surface):
             continue
         if mesh.dim == 3:
             mesh = _peeled(mesh, tags, surface, _GROWTH * thickness * depths[0])
             continue
+        surface_points = KDTree(mesh.points[surface[:, 0]])
         for _ in range(30):
             ends = _edges(mesh, tags)
-            distance = KDTree(mesh.points[surface[:, 0]]).query(mesh.points[ends])[0].min(axis=1)
+            distance = surface_points.query(mesh.points[ends])[0].min(axis=1)
             long = _lengths(mesh, ends) > thickness * allowance(distance, *depths)
+            if not long.any():
+                break
             mesh = halve_edges(mesh, reference.edge_keys(ends[long]))
     return mesh
 
@@ -51,7 +55,8 @@ def _peeled(
     ends = ends[np.isin(ends, outer).sum(axis=1) == 1]
     longest = _lengths(mesh, ends).max(initial=thinnest)
     wanted = np.log(longest / thinnest) / np.log(_GROWTH) + 0.5
-    if (count := int(min(wanted, _MOST_ADDED / (6 * len(ends) + 1)))) < 1:
+    count = int(min(wanted, _MOST_ADDED / (6 * len(ends) + 1)))
+    if count < 1:
         return mesh
     shares = np.r_[0, _GROWTH ** np.arange(-count, 1.0)]
     cuts = outer, reference.edge_keys(ends), shares, len(mesh.points)
@@ -81,11 +86,8 @@ def _sliced(
             [[[0, count, 0], *np.eye(3, dtype=int)[list(m)]] for m in sorted(moves)], 1
         )
         walks = (walks + np.arange(last)[:, None, None, None] * [0, 0, 1]).reshape(-1, dim + 1, 3)
-        a, b, level = (
-            order[parents][:, walks[..., 0]],
-            order[parents][:, walks[..., 1]],
-            walks[..., 2],
-        )
+        a, b = order[parents][:, walks[..., 0]], order[parents][:, walks[..., 1]]
+        level = walks[..., 2]
         ends = np.stack([simplices[parents[:, None, None], end] for end in (a, b)], axis=-1)
         made = first + (last - 1) * np.searchsorted(keys, reference.edge_keys(ends)) + level - 1
         made = np.where(level == 0, ends[..., 0], np.where(level == last, ends[..., 1], made))
@@ -97,12 +99,13 @@ def _sliced(
 
 
 def _edges(mesh: Triangulation, tags: tuple[int, ...]) -> np.ndarray:
+    """The two vertices of each edge of the cells with these tags."""
     cells = mesh.cells[np.isin(mesh.cell_tags, tags)]
     return reference.edge_ends(np.unique(reference.edge_keys(reference.edges(cells))))
 
 
 def _lengths(mesh: Triangulation, ends: np.ndarray) -> np.ndarray:
-    return np.linalg.norm(mesh.points[ends[:, 1]] - mesh.points[ends[:, 0]], axis=1)
+    return reference.edge_lengths(mesh.points[ends], 1)[:, 0]
 
 
 def _surface(mesh: Triangulation, tags: tuple[int, ...], boundaries: tuple[str, ...]) -> np.ndarray:

@@ -9,7 +9,7 @@ from quasiflux.geometry import reference
 from quasiflux.geometry.triangulation import Ancestry, Triangulation
 
 _CHILDREN = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2], [3, 4, 5]])
-"""Among a triangle's vertices and the middles of its edges."""
+"""The four parts of a triangle. 0 to 2 are its vertices, and 3 to 5 the middles of its edges."""
 
 
 def refined(coarse: Triangulation, levels: int) -> Triangulation:
@@ -41,7 +41,7 @@ def refined(coarse: Triangulation, levels: int) -> Triangulation:
 
 
 def lattice_ancestry(cells: Sequence[int]) -> Ancestry | None:
-    """Of a uniform interval, or a rectangle cut along (1, 1), whose vertices go row by row."""
+    """The ancestry of a uniform interval, or a rectangle cut along (1, 1), numbered row by row."""
     counts, levels = np.array(cells), 0
     while not (counts % 2 ** (levels + 1)).any() and np.prod(counts / 2 ** (levels + 1)) >= 64:
         levels += 1
@@ -49,7 +49,7 @@ def lattice_ancestry(cells: Sequence[int]) -> Ancestry | None:
         return None
     index = np.indices(counts[::-1] + 1, dtype=np.int32).reshape(len(cells), -1)[::-1]
     stride = np.bitwise_or.reduce(index, axis=0) | 2**levels
-    stride &= -stride
+    stride &= -stride  # The lowest set bit: the spacing of the coarsest lattice with this vertex.
     reach = np.cumprod([1, *(counts[:-1] + 1)]) @ (index & stride)
     own = np.arange(index.shape[1])
     births = levels - np.log2(stride).astype(np.int8)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import permutations
-from typing import Any
 
 import numpy as np
 
@@ -27,7 +26,7 @@ def grid(
     upper: Sequence[float],
     cells: Sequence[int],
     *,
-    regions: Mapping[str, Callable[[Any], np.ndarray]] | None = None,
+    regions: Mapping[str, Callable[[np.ndarray], np.ndarray]] | None = None,
     degree: int | None = None,
     comm: mpi.Comm = mpi.WORLD,
 ) -> Mesh:
@@ -42,11 +41,12 @@ def grid(
         raise InputError("give 1 to 3 positive cell counts, and an upper corner above the lower.")
     limits.require_within(np.prod(cells, dtype=float), limits.CELLS, "cells", "Use fewer.")
     domain = _lattice(corners, np.array(cells), comm)
-    centres = domain.geometry.x.T[:, domain.geometry.dofmaps[0].T].mean(axis=1) if regions else None
     tags = np.ones(len(domain.geometry.dofmaps[0]), dtype=np.int32)
     names = {"domain": 1} | {name: tag for tag, name in enumerate(regions or {}, 2)}
-    for name, inside in (regions or {}).items():
-        tags[inside(centres)] = names[name]
+    if regions:
+        centres = domain.geometry.x.T[:, domain.geometry.dofmaps[0].T].mean(axis=1)
+        for name, inside in regions.items():
+            tags[inside(centres)] = names[name]
     present = mpi.joined(comm, np.flatnonzero(np.bincount(tags)))
     cell_tags = dolfinx.mesh.meshtags(domain, dim, np.arange(len(tags), dtype=np.int32), tags)
 
@@ -61,7 +61,7 @@ def grid(
     return mesh
 
 
-def _lattice(corners: np.ndarray, counts: np.ndarray, comm: mpi.Comm) -> Any:
+def _lattice(corners: np.ndarray, counts: np.ndarray, comm: mpi.Comm) -> dolfinx.mesh.Mesh:
     """Each rank makes and keeps its own slab of cells. Vertices are numbered row by row."""
     dim = len(counts)
 

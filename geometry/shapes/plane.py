@@ -3,21 +3,23 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from quasiflux.core import mpi
 from quasiflux.core.errors import InputError
+from quasiflux.core.inputs import validated
 from quasiflux.core.units import to_real
 from quasiflux.geometry.gmsh_link.gmsh_process import Gmsh
 from quasiflux.geometry.mesh import Mesh
 from quasiflux.geometry.meshing.drawing import Drawing
-from quasiflux.geometry.meshing.recipe import Recipe, survey
+from quasiflux.geometry.meshing.recipe import Recipe, with_draft
 from quasiflux.geometry.options import MeshOptions
 
 type Length = float | str
 type Position = Sequence[Length]
+type _Curves = tuple[list[int], dict[str, list[int]]]
+"""The gmsh curves around one shape, and those of each of its named boundaries."""
 
 
 @dataclass(frozen=True)
@@ -60,12 +62,12 @@ def draw(
 
     Bare coordinates are in `unit`. The other arguments are those of `read_mesh`.
     """
-    given: dict[str, Any] = {"size": size, "degree": degree}
-    options = MeshOptions(unit=unit, grading=grading, **given)
+    given = {"unit": unit, "size": size, "degree": degree, "grading": grading}
+    options = validated(MeshOptions, given)
 
     def metres(*lengths: Length) -> np.ndarray:
-        return np.array([to_real(x, "m") * (1 if isinstance(x, str) else options.scale)
-                         for x in lengths])  # fmt: skip
+        scales = [1 if isinstance(length, str) else options.scale for length in lengths]
+        return np.array([to_real(length, "m") for length in lengths]) * scales
 
     if not any(shape.region is not None for shape in shapes):
         raise InputError("there is nothing to draw. Give at least one shape with a region.")
@@ -86,9 +88,9 @@ def draw(
                 rim = occ.addCircle(*position(shape.centre), radius)
                 outlines.append(([rim], {shape.boundary: [rim]} if shape.boundary else {}))
             else:
-                outlines.append(_outline(occ, shape, position))
+                outlines.append(_outline(gmsh, shape, position))
         _join(gmsh, [shape.region for shape in shapes], outlines)
-        return survey(Recipe(gmsh, extent, origin))
+        return with_draft(Recipe(gmsh, extent, origin))
 
     return Drawing(mpi.on_root(comm, build), options, comm)
 
@@ -121,9 +123,9 @@ def _reach(shape: Polygon | Disc, metres: Callable[..., np.ndarray]) -> np.ndarr
     return at
 
 
-def _outline(
-    occ: Any, polygon: Polygon, position: Callable[[Position], list[float]]
-) -> tuple[list[int], dict[str, list[int]]]:
+def _outline(gmsh: Gmsh, polygon: Polygon, position: Callable[[Position], list[float]]) -> _Curves:
+    """Draw the edges of a polygon."""
+    occ = gmsh.model.occ
     points = [occ.addPoint(*position(point)) for point in polygon.points]
     curves = []
     for edge, (start, end) in enumerate(zip(points, points[1:] + points[:1], strict=True)):
@@ -137,9 +139,7 @@ def _outline(
     return curves, {name: [curves[edge] for edge in np.atleast_1d(edges)] for name, edges in named}
 
 
-def _join(
-    gmsh: Gmsh, regions: list[str | None], outlines: list[tuple[list[int], dict[str, list[int]]]]
-) -> None:
+def _join(gmsh: Gmsh, regions: list[str | None], outlines: list[_Curves]) -> None:
     """Cut the shapes against each other and pass their names on to the pieces."""
     occ = gmsh.model.occ
     surfaces = [(2, occ.addPlaneSurface([occ.addCurveLoop(curves)])) for curves, _ in outlines]
@@ -149,11 +149,13 @@ def _join(
     if len(surfaces) > 1:
         # gmsh tracks the pieces of a curve only if it bounds no surface, hence the copies.
         pieces = occ.fragment(surfaces, [occ.copy([curve])[0] for curve in curves])[1]
-    owner = {e: name for name, made in zip(regions, pieces, strict=False) for e in made}
+    surface_pieces, curve_pieces = pieces[: len(surfaces)], pieces[len(surfaces) :]
+    # A piece that several shapes cover belongs to the last of them.
+    owner = {e: name for name, made in zip(regions, surface_pieces, strict=True) for e in made}
     occ.remove([entity for entity, name in owner.items() if name is None], recursive=True)
     occ.synchronize()
     groups = defaultdict(set)
-    named = [(e, n) for n, made in zip(names, pieces[len(surfaces) :], strict=True) for e in made]
+    named = [(e, name) for name, made in zip(names, curve_pieces, strict=True) for e in made]
     faces = gmsh.model.getEntities(2)
     drawn = {*faces, *gmsh.model.getBoundary(faces, combined=False, oriented=False)}
     for (dim, tag), name in [*owner.items(), *named]:
