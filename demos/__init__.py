@@ -14,15 +14,16 @@ from quasiflux.core.errors import InputError, unknown
 _HOME = Path(__file__).parent
 
 
-def _folders() -> dict[str, Path]:
+def _lead_files() -> dict[str, Path]:
+    """For each demo, the file whose first line describes it."""
     leads = [*_HOME.glob("*/case.toml"), *_HOME.glob("*/study.py")]
     return {lead.parent.name.replace("_", "-"): lead for lead in sorted(leads)}
 
 
 def _folder(name: str) -> Path:
-    if name not in _folders():
-        raise InputError(unknown("demo", name, _folders()))
-    return _folders()[name].parent
+    if name not in _lead_files():
+        raise InputError(unknown("demo", name, _lead_files()))
+    return _lead_files()[name].parent
 
 
 def description(file: Path) -> str:
@@ -30,7 +31,7 @@ def description(file: Path) -> str:
 
 
 def catalogue() -> dict[str, str]:
-    return {name: description(lead) for name, lead in _folders().items()}
+    return {name: description(lead) for name, lead in _lead_files().items()}
 
 
 def cases(name: str) -> list[Path]:
@@ -38,12 +39,11 @@ def cases(name: str) -> list[Path]:
 
 
 def script(name: str) -> Callable[[Path, bool, bool], object] | None:
+    """The `main` of a demo's script, if it has one. The script is loaded when that is called."""
     path = _folder(name) / "study.py"
-    return (
-        (lambda *arguments: runpy.run_path(str(path))["main"](*arguments))
-        if path.exists()
-        else None
-    )
+    if not path.exists():
+        return None
+    return lambda *arguments: runpy.run_path(str(path))["main"](*arguments)
 
 
 def copy(name: str, target: Path) -> list[Path]:

@@ -192,8 +192,9 @@ def main() -> None:
         if means_no_memory(error):
             fail("memory ran out. Use a coarser mesh, or more ranks on more machines.", 1)
         if isinstance(error, OSError):
-            full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-            fail(f"{error}" + ". Make room; --resume then goes on from the checkpoint." * full, 1)
+            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                fail(f"{error}. Make room; --resume then goes on from the checkpoint.", 1)
+            fail(str(error), 1)
         if isinstance(error, ModuleNotFoundError) and lacks_dolfinx(error):
             fail(NO_DOLFINX, 1)
         raise

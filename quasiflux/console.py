@@ -4,17 +4,20 @@ import os
 import sys
 import time
 from collections.abc import Iterable
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, NoReturn
+
+if TYPE_CHECKING:
+    from quasiflux.core.mpi import Comm
 
 _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 _PATIENCE = 20.0
 """Seconds that a failed rank waits for the others to fail too."""
 
 
-def _world() -> Any:
+def _world() -> "Comm | None":
     """The MPI world if MPI is running. Errors in a case file come before it starts."""
     mpi = sys.modules.get("mpi4py.MPI")
-    return mpi and mpi.COMM_WORLD
+    return mpi.COMM_WORLD if mpi else None
 
 
 def is_root() -> bool:
@@ -45,8 +48,11 @@ def fail(message: str, status: int) -> NoReturn:
     raise SystemExit(status)
 
 
-def _all_failed(world: Any) -> bool:
-    """Point-to-point messages cannot be mistaken for a collective that others are in."""
+def _all_failed(world: "Comm") -> bool:
+    """Whether every other rank fails too, within a short wait.
+
+    It sends point-to-point messages, which cannot be mistaken for a collective that others are in.
+    """
     others = [rank for rank in range(world.size) if rank != world.rank]
     requests = [world.Isend(b"!", rank, tag=911) for rank in others]
     requests += [world.Irecv(bytearray(1), rank, tag=911) for rank in others]

@@ -23,8 +23,8 @@ assert PETSc.Sys.hasExternalPackage("mumps"), "PETSc was built without it"
 print("in PETSc", ".".join(map(str, PETSc.Sys.getVersion())))
 """
 _PICTURES = """
-from quasiflux.results.pictures.rendering import obstacle
-assert not obstacle(), obstacle()
+from quasiflux.results.pictures.rendering import opengl_problem
+assert not opengl_problem(), opengl_problem()
 import pyvista
 print("pyvista", pyvista.__version__)
 """

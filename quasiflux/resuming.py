@@ -15,11 +15,11 @@ from quasiflux.core.data import Data
 from quasiflux.core.errors import InputError
 from quasiflux.core.inputs import Input
 from quasiflux.results.storage import checkpoint
-from quasiflux.results.storage.checkpoint import Checkpoint
+from quasiflux.results.storage.checkpoint import Checkpoint, PlainCase
 from quasiflux.results.storage.folder import Folder
 
 
-def essentials(case: Case) -> dict[str, Any]:
+def essentials(case: Case) -> PlainCase:
     """What a case says beyond the defaults, so that keys of later versions do not change it."""
     found = _beyond_defaults(case.values)
     found.pop("versions", None)
@@ -28,18 +28,18 @@ def essentials(case: Case) -> dict[str, Any]:
     return found
 
 
-def _beyond_defaults(value: Any) -> Any:
+def _beyond_defaults(value: object) -> Any:
+    """The value as JSON data, without keys that hold their default. Rows become their hash."""
     if isinstance(value, Data):
-        return (
-            hashlib.sha256(value.rows.tobytes()).hexdigest() if len(value.rows) else value.written
-        )
+        if len(value.rows):
+            return hashlib.sha256(value.rows.tobytes()).hexdigest()
+        return value.written
     if isinstance(value, Input):
-        fields = type(value).model_fields
+        given = {key: _beyond_defaults(item) for key, item in value}
         return {
-            key: plain
-            for key, item in value
-            if (plain := _beyond_defaults(item))
-            != _beyond_defaults(fields[key].get_default(call_default_factory=True))
+            key: given[key]
+            for key, field in type(value).model_fields.items()
+            if given[key] != _beyond_defaults(field.get_default(call_default_factory=True))
         }
     if isinstance(value, Mapping):
         return {name: _beyond_defaults(item) for name, item in value.items()}
@@ -53,10 +53,9 @@ def as_it_was(case: Case, saved: Checkpoint, folder: Folder, degree: int) -> Cas
 
     A case that differs in anything else is refused.
     """
-    if saved.header["format"] == 1:
+    earlier, earlier_degree = saved.header["case"], saved.header.get("degree")
+    if isinstance(earlier, str):
         earlier, earlier_degree = mpi.from_root(folder.comm, lambda: _format_1_case(saved, folder))
-    else:
-        earlier, earlier_degree = saved.header["case"], saved.header["degree"]
     if key := _first_difference(earlier, essentials(case)):
         raise checkpoint.changed(folder, f"{key} in the case")
     if degree != earlier_degree:
@@ -64,8 +63,11 @@ def as_it_was(case: Case, saved: Checkpoint, folder: Folder, degree: int) -> Cas
     return replace(case, values=_in_order(case.values, earlier))
 
 
-def _format_1_case(saved: Checkpoint, folder: Folder) -> tuple[dict[str, Any], int]:
-    """Such a checkpoint holds the hash of the case.toml beside it, which has every key."""
+def _format_1_case(saved: Checkpoint, folder: Folder) -> tuple[PlainCase, int]:
+    """The case and degree of a checkpoint of format 1.
+
+    It holds only the hash of the case.toml beside it, so they are read from that file.
+    """
     path = folder.path / "case.toml"
     try:
         data = tomllib.loads(path.read_text(encoding="utf-8"))
@@ -73,10 +75,8 @@ def _format_1_case(saved: Checkpoint, folder: Folder) -> tuple[dict[str, Any], i
         data["mesh"]["file"] = ""
     except (OSError, ValueError, KeyError):
         data = {}
-    if (
-        hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
-        != saved.header["case"]
-    ):
+    digest = hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
+    if digest != saved.header["case"]:
         raise InputError(
             f"{path} is missing or has changed, and without it {saved.path} does not tell which "
             "case it belongs to. Restore it, or solve without --resume."
@@ -92,17 +92,19 @@ def drawing_may_be_the_same(case: Case, folder: Folder) -> bool:
     )
 
 
-def _first_difference(earlier: dict[str, Any], now: dict[str, Any]) -> str:
-    """A dotted key, or nothing."""
+def _first_difference(earlier: PlainCase, now: PlainCase) -> str:
+    """The dotted key of the first value that differs, or "" if none does."""
     for key in [*earlier, *now]:
         before, after = earlier.get(key), now.get(key)
         if before != after:
-            nested = isinstance(before, dict) and isinstance(after, dict)
-            return f"{key}.{_first_difference(before, after)}" if nested else key  # type: ignore[arg-type]
+            if isinstance(before, dict) and isinstance(after, dict):
+                return f"{key}.{_first_difference(before, after)}"
+            return key
     return ""
 
 
-def _in_order(inputs: Input, earlier: dict[str, Any]) -> Input:
+def _in_order[T: Input](inputs: T, earlier: PlainCase) -> T:
+    """The inputs with the entries of each table in the order that `earlier` has."""
     tables = {
         key: MappingProxyType({name: table[name] for name in earlier[key]})
         for key, table in inputs

@@ -28,7 +28,8 @@ def write_case(case: Case, degree: int, folder: Folder) -> str:
     def relative(path: Path) -> str:
         return os.path.relpath(path.resolve(), folder.path.resolve())
 
-    def stored(value: Any) -> Any:
+    def stored(value: object) -> Any:
+        """The value as TOML data, with its table files and long waveforms moved to input/."""
         if isinstance(value, dict) and isinstance(value.get("file"), str):
             name = f"input/table-{next(numbers)}{Path(value['file']).suffix}"
             copy = folder.write(name, partial(shutil.copyfile, value["file"]))
@@ -45,8 +46,8 @@ def write_case(case: Case, degree: int, folder: Folder) -> str:
     if is_self_contained(source):
         source = folder.write(f"input/mesh{source.suffix}", partial(shutil.copyfile, source))
     mesh = data.pop("mesh") | {"degree": degree, "file": relative(source)}
-    first = dict.fromkeys(("format", "model", "mesh"))
-    text = tomli_w.dumps(first | stored(data) | {"mesh": mesh, "versions": _versions()})
+    leading_keys = dict.fromkeys(("format", "model", "mesh"))
+    text = tomli_w.dumps(leading_keys | stored(data) | {"mesh": mesh, "versions": _versions()})
     folder.write("case.toml", text)
     return text
 

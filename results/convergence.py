@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from quasiflux.core.errors import InputError
 from quasiflux.core.progress import progress
 from quasiflux.results.pictures.figures import figure, logarithmic
 from quasiflux.results.quantities import aligned
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class Convergence:
 
     def rate(self, name: str, last: int | None = None) -> float:
         """The least-squares slope of log error against log step, over all or the `last` rows."""
-        rows = slice(-(last or 0), None)
+        rows = slice(-last if last else None, None)
         return float(np.polyfit(np.log(self.steps[rows]), np.log(self.errors[name][rows]), 1)[0])
 
     def rows(self) -> list[list[str]]:
@@ -38,7 +41,7 @@ class Convergence:
     def __str__(self) -> str:
         return aligned(self.rows())
 
-    def plot(self, file: str | PathLike[str] | None = None) -> Any:
+    def plot(self, file: str | PathLike[str] | None = None) -> "Figure":
         """Draw the errors on logarithmic axes, and return the matplotlib figure."""
         with figure(7.5, 4.2, file) as made:
             axes = made.subplots()

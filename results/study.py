@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
-from typing import Any
+
+import numpy as np
 
 from quasiflux.core import mpi
 from quasiflux.results.convergence import Convergence
@@ -68,8 +69,8 @@ class Study:
     def curves(
         self,
         name: str,
-        x: Any,
-        curves: Mapping[str, Any],
+        x: Sequence[float] | np.ndarray,
+        curves: Mapping[str, Sequence[float] | np.ndarray],
         x_label: str,
         y_label: str,
         logarithmic: bool = False,

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from quasiflux.results.pictures.figures import figure, label, logarithmic
 from quasiflux.results.quantities import Quantity, is_series
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_IN_LEGEND = 12
 
@@ -26,13 +29,14 @@ def draw_curves(
     axis: str,
     names: list[str],
     file: str | PathLike[str] | None,
-) -> Any:
+) -> "Figure":
     """Chart series of one unit. Complex ones get a panel for each part."""
     along = quantities[axis].value
     order = np.argsort(along) if axis == "frequency" else np.arange(len(along))
     x = quantities[axis].value[order]
-    wide = axis == "frequency" and _spans_decades(x[x > 0])
-    order, x = (order[x > 0], x[x > 0]) if wide else (order, x)
+    log_x = axis == "frequency" and _spans_decades(x[x > 0])
+    if log_x:
+        order, x = order[x > 0], x[x > 0]
     phasors = any(np.iscomplexobj(quantities[name].value) for name in names)
     parts = {"real part": np.real, "imaginary part": np.imag} if phasors else {"": np.real}
     with figure(2 + 4.4 * len(parts), 3.8, file) as made:
@@ -43,11 +47,11 @@ def draw_curves(
             for i, (name, y) in enumerate(zip(names, values, strict=True)):
                 style = ("-", "--", "-.", ":")[i % 4]
                 axes.plot(x, y, linestyle=style, marker="o" if len(x) < 15 else "", label=name)
-            logarithmic(axes, wide, wide and _spans_decades(np.array(values)))
+            logarithmic(axes, log_x, log_x and _spans_decades(np.array(values)))
             axes.set_xlabel(label(axis, quantities[axis].unit))
             axes.set_ylabel(label(names[0].partition(".")[0], quantities[names[0]].unit))
             axes.set_title(title)
-            if not wide:
+            if not log_x:
                 axes.locator_params("x", nbins=6)
             axes.grid(alpha=0.3)
         if len(names) <= _MOST_IN_LEGEND:

@@ -3,9 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
-_STYLE = {
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.typing import RcKeyType
+
+_STYLE: "dict[RcKeyType, object]" = {
     "text.parse_math": False,  # Users' names stay text.
     "font.size": 10,
     "axes.formatter.limits": (-3, 5),
@@ -17,14 +22,13 @@ type File = str | PathLike[str] | BinaryIO | None
 
 
 @contextmanager
-def figure(width: float, height: float, file: File) -> Iterator[Any]:
+def figure(width: float, height: float, file: File) -> Iterator["Figure"]:
     """A figure, in inches, that is saved to `file` when the block ends."""
     import matplotlib
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    style: Any = _STYLE
-    with matplotlib.rc_context(style):
+    with matplotlib.rc_context(_STYLE):
         made = Figure(figsize=(width, height), dpi=DPI, layout="compressed")
         FigureCanvasAgg(made)
         yield made
@@ -37,7 +41,7 @@ def label(name: str, unit: str) -> str:
     return name.replace("_", " ") + (f" [{unit}]" if unit not in ("", "1") else "")
 
 
-def logarithmic(axes: Any, x: bool = False, y: bool = False) -> None:
+def logarithmic(axes: "Axes", x: bool = False, y: bool = False) -> None:
     """Make axes logarithmic, with tick labels that need no mathematical typesetting."""
     from matplotlib.ticker import FuncFormatter, LogFormatter
 

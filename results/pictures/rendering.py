@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.spatial import Delaunay
@@ -13,6 +13,9 @@ from scipy.spatial import Delaunay
 from quasiflux.core.errors import QuasifluxError
 from quasiflux.geometry import reference
 from quasiflux.results.storage.sample import Sample, spatial
+
+if TYPE_CHECKING:
+    import pyvista
 
 _TRIAL = """
 from vtkmodules.vtkRenderingCore import vtkRenderWindow
@@ -29,8 +32,11 @@ class PictureError(QuasifluxError):
 
 
 @cache
-def obstacle() -> str | None:
-    """Why no picture can be drawn, if so. Without OpenGL VTK crashes, so a child tries first."""
+def opengl_problem() -> str | None:
+    """Why this machine cannot draw with OpenGL, or None if it can.
+
+    VTK crashes without OpenGL, so a child process makes the trial.
+    """
     try:
         trial = subprocess.run([sys.executable, "-c", _TRIAL], capture_output=True, timeout=120)
     except (OSError, subprocess.TimeoutExpired) as error:
@@ -41,9 +47,9 @@ def obstacle() -> str | None:
 
 
 @contextmanager
-def canvas(width: int, height: int) -> Iterator[Any]:
+def canvas(width: int, height: int) -> Iterator["pyvista.Plotter"]:
     """An off-screen pyvista plotter."""
-    if reason := obstacle():
+    if reason := opengl_problem():
         raise PictureError(f"cannot draw: {reason}.")
     import pyvista
     from vtkmodules.vtkCommonCore import vtkLogger
@@ -60,7 +66,7 @@ def canvas(width: int, height: int) -> Iterator[Any]:
         vtkLogger.SetStderrVerbosity(verbosity)
 
 
-def look_down(plotter: Any, bounds: np.ndarray) -> None:
+def look_down(plotter: "pyvista.Plotter", bounds: np.ndarray) -> None:
     """Show exactly the rectangle `bounds` of the x-y plane."""
     x, y = bounds.mean(axis=0)
     plotter.enable_parallel_projection()
@@ -69,7 +75,7 @@ def look_down(plotter: Any, bounds: np.ndarray) -> None:
     plotter.reset_camera_clipping_range()
 
 
-def surface(sample: Sample, points: np.ndarray) -> Any:
+def surface(sample: Sample, points: np.ndarray) -> "pyvista.PolyData":
     """The sampled triangles, each split into flat ones between its nodes, at these points."""
     import pyvista
 
@@ -81,7 +87,7 @@ def surface(sample: Sample, points: np.ndarray) -> Any:
     return pyvista.PolyData.from_regular_faces(spatial(points), faces.reshape(-1, 3))
 
 
-def polylines(lines: np.ndarray) -> Any:
+def polylines(lines: np.ndarray) -> "pyvista.PolyData":
     """Lines through points given as an array (line, point, coordinate)."""
     import pyvista
 
@@ -90,7 +96,7 @@ def polylines(lines: np.ndarray) -> Any:
     return pyvista.PolyData(spatial(lines), lines=cells.ravel())
 
 
-def cutaway(corners: np.ndarray, values: np.ndarray) -> Any:
+def cutaway(corners: np.ndarray, values: np.ndarray) -> "pyvista.UnstructuredGrid":
     """Tetrahedra with the point data "shown", less the octant that faces the viewer."""
     import pyvista
 

@@ -1,7 +1,8 @@
 """The frame of a picture: extent, length unit and outlines."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.spatial import Delaunay
@@ -14,9 +15,26 @@ from quasiflux.results.pictures import rendering
 from quasiflux.results.pictures.figures import label
 from quasiflux.results.storage.sample import Sample
 
+if TYPE_CHECKING:
+    import pyvista
+    from matplotlib.axes import Axes
+
 _PIXELS = 1500
 _NARROWEST = 12
 """Drawings more slender than this get white space beside them, not a sliver of a picture."""
+
+
+type Style = Mapping[str, object]
+"""Keyword arguments for pyvista's `add_mesh`."""
+
+
+class Layer(NamedTuple):
+    """Cells or lines to draw in one style."""
+
+    data: "pyvista.PolyData"
+    style: Style
+    mirror_image_only: bool = False
+    """Whether to draw it only beyond the axis, if the view is mirrored."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +48,7 @@ class Scene:
     borders: np.ndarray
     """Polylines around the regions, (line, point, coordinate)."""
     tags: np.ndarray
+    """The facet tag of each of those lines."""
 
     @classmethod
     def of(cls, mesh: Mesh, view: View) -> "Scene":
@@ -56,23 +75,23 @@ class Scene:
         spans = np.ptp(self.bounds, axis=0)[:2]
         return spans / spans.max()
 
-    def render(self, layers: list[tuple[Any, dict[str, Any]]], pixels: int = _PIXELS) -> np.ndarray:
-        """The image of pyvista data with their styles, later ones on top."""
+    def render(self, layers: list[Layer], pixels: int = _PIXELS) -> np.ndarray:
+        """The image of some layers, with later ones on top."""
         width, height = np.ceil(pixels * self.shape).astype(int).tolist()
         lift = 1e-3 * np.ptp(self.bounds, axis=0).max()
         with rendering.canvas(width, height) as plotter:
-            for level, (data, style) in enumerate(layers):
-                style = dict(style)
-                mirrored = (-1,) if style.pop("clear_half", False) else (1, -1)
-                sides = mirrored if self.view.mirror else (1,)
+            for level, (data, style, mirror_image_only) in enumerate(layers):
+                sides = [1]
+                if self.view.mirror:
+                    sides = [-1] if mirror_image_only else [1, -1]
                 for side in sides if data.n_points else ():
                     actor = plotter.add_mesh(data, lighting=False, show_scalar_bar=False, **style)
                     actor.scale, actor.position = (side, 1, 1), (0, 0, level * lift)
             rendering.look_down(plotter, self.bounds)
             return plotter.screenshot(return_img=True)
 
-    def show(self, axes: Any, image: np.ndarray) -> None:
-        axes.imshow(image, extent=self.bounds.T.ravel(), interpolation="antialiased")
+    def show(self, axes: "Axes", image: np.ndarray) -> None:
+        axes.imshow(image, extent=tuple(self.bounds.T.ravel()), interpolation="antialiased")
         axes.set_xlabel(label(self.view.axes[0], self.unit))
         axes.set_ylabel(label(self.view.axes[1], self.unit))
 

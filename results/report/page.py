@@ -28,7 +28,8 @@ class Page:
         self._parts.append(f"<h2>{escape(text)}</h2>")
 
     def text(self, text: str, warning: bool = False) -> None:
-        self._parts.append(f"""<p{' class="warning"' * warning}>{escape(text)}</p>""")
+        opening = '<p class="warning">' if warning else "<p>"
+        self._parts.append(f"{opening}{escape(text)}</p>")
 
     def code(self, text: str) -> None:
         self._parts.append(f"<pre>{escape(text)}</pre>")

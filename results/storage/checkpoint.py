@@ -8,13 +8,13 @@ import zipfile
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
 from quasiflux.core import mpi
 from quasiflux.core.errors import InputError
-from quasiflux.geometry.distribution import distribute, gather
+from quasiflux.geometry.distribution import distribute, gather, gather_cell_values
 from quasiflux.geometry.mesh import Mesh
 from quasiflux.geometry.triangulation import Triangulation
 from quasiflux.results.step import Memory
@@ -27,12 +27,35 @@ RESTART = "restart/"
 _MESH_ARRAYS = ("cells", "nodes", "cell_tags", "facets", "facet_tags")
 
 
+type PlainCase = dict[str, Any]
+"""The keys of a case that differ from their defaults, as JSON data."""
+type Frames = dict[str, list[tuple[float, str]]]
+"""For each series of field files, the time and the name of every file."""
+
+
+class Header(TypedDict):
+    """The entries of a checkpoint that are not arrays. Format 1 lacks the optional ones."""
+
+    format: int
+    case: PlainCase | str
+    """In format 1 this is the hash of the case."""
+    degree: NotRequired[int | None]
+    drawing: NotRequired[str]
+    order: NotRequired[int]
+    """The degree to which the cells are curved."""
+    groups: list[dict[str, list[int]]]
+    """The tags of the named regions, and those of the named boundaries."""
+    mesh: list[float]
+    """The signature of the mesh."""
+    steps: int
+    frames: Frames
+
+
 @dataclass(frozen=True)
 class Identity:
     """What is being solved."""
 
-    case: dict[str, Any] = field(default_factory=dict)
-    """The keys of the case that differ from their defaults."""
+    case: PlainCase = field(default_factory=dict)
     degree: int | None = None
     drawing: str = ""
     """The digest of the drawing, if the mesh is made from one."""
@@ -45,26 +68,23 @@ class Writer:
         self._folder, self._mesh, self._identity = folder, mesh, identity
 
     @cached_property
-    def _fixed(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    def _fixed(self) -> tuple[dict[str, object], dict[str, np.ndarray]]:
         """The entries of the header, and on rank 0 the arrays, that no step changes."""
         mesh, whole = self._mesh, gather(self._mesh)
         header = {"format": FORMAT, **asdict(self._identity), "order": mesh.element.degree}
         header |= {"groups": _groups(mesh), "mesh": _signature(mesh)}
         return header, {f"mesh.{name}": getattr(whole, name) for name in _MESH_ARRAYS if whole}
 
-    def save(self, name: str, steps: int, memory: Memory, frames: dict[str, list[Any]]) -> None:
+    def save(self, name: str, steps: int, memory: Memory, frames: Frames) -> None:
         """Replace the file in one move. `frames` are the field files written so far."""
         mesh, (header, fixed) = self._mesh, self._fixed
         text = json.dumps(header | {"steps": steps, "frames": frames})
-        order = mesh.comm.gather(np.array(mesh.domain.topology.original_cell_index[: mesh.owned]))
-        cells = {k: mesh.comm.gather(v[: mesh.owned]) for k, v in memory.cells.items()}
+        arrays = {f"cells.{k}": gather_cell_values(mesh, v) for k, v in memory.cells.items()}
+        arrays |= {f"shared.{k}": v for k, v in memory.shared.items()}
 
         def write(path: Path) -> None:
-            ranks = np.argsort(np.concatenate(order or []))
-            arrays: Any = {f"cells.{k}": np.concatenate(v or [])[ranks] for k, v in cells.items()}
-            arrays |= {f"shared.{k}": v for k, v in memory.shared.items()}
             with path.open("wb") as file:
-                np.savez(file, header=text, **(arrays | fixed))
+                np.savez(file, header=text, **(arrays | fixed))  # type: ignore[arg-type]
 
         mpi.on_root(mesh.comm, lambda: self._folder.write(name, write))
 
@@ -76,7 +96,7 @@ class Checkpoint:
     path: Path
     prefix: str
     """RESTART if it belongs to a run that started again, else empty."""
-    header: dict[str, Any]
+    header: Header
     arrays: dict[str, np.ndarray]
 
     def was_made_on(self, mesh: Mesh) -> bool:
@@ -98,6 +118,7 @@ class Checkpoint:
         return distribute(whole, drawing.comm, self.header["degree"])
 
     def memory(self, mesh: Mesh) -> Memory:
+        """The stored state, with each rank's share of the cell data."""
         state = {key: values for key, values in self.arrays.items() if not key.startswith("mesh.")}
         memory, own = Memory(), mesh.domain.topology.original_cell_index
         for key, values in mesh.comm.bcast(state).items():
@@ -109,13 +130,15 @@ class Checkpoint:
 def latest(folder: Folder) -> Checkpoint | None:
     """The checkpoint to go on from, if the folder holds one."""
     found = _read(folder, "")
-    return found if found and found.header["format"] > 1 else _read(folder, RESTART) or found
+    if found and found.header["format"] > 1:
+        return found
+    return _read(folder, RESTART) or found
 
 
 def _read(folder: Folder, prefix: str) -> Checkpoint | None:
     path, arrays = folder.path / prefix / NAME, {}
 
-    def read() -> dict[str, Any] | None:
+    def read() -> Header | None:
         try:
             with np.load(path) as archive:
                 arrays.update(archive)
@@ -132,6 +155,7 @@ def _read(folder: Folder, prefix: str) -> Checkpoint | None:
 
 
 def changed(folder: Folder, what: str) -> InputError:
+    """The error for a run that cannot be resumed because `what` is no longer the same."""
     return InputError(
         f"{what} has changed since {folder.path / NAME} was written. Undo the change "
         f"({folder.path / 'case.toml'} holds the old case), or solve without --resume."

@@ -4,7 +4,6 @@ import csv
 import io
 import json
 from collections.abc import Mapping, Sequence
-from typing import Any
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
@@ -14,10 +13,10 @@ from quasiflux.geometry.mesh import Mesh
 from quasiflux.results.fields import Fields
 from quasiflux.results.quantities import FORMAT, Quantity, columns, row
 from quasiflux.results.storage.folder import Folder
-from quasiflux.results.storage.sample import by_domain, sample
+from quasiflux.results.storage.sample import Sample, by_domain, sample
 
 
-def summary_text(quantities: Mapping[str, Quantity], **header: Any) -> str:
+def summary_text(quantities: Mapping[str, Quantity], **header: object) -> str:
     """The last row of each series and the other quantities, after the entries of `header`."""
     last = row(quantities, -1)
     values = {
@@ -53,8 +52,9 @@ class FieldFiles:
         for stem, names in by_domain(mesh, fields).items():
             self._add(stem, sample(mesh, fields, names), time)
 
-    def _add(self, stem: str, data: Any, time: float) -> None:
+    def _add(self, stem: str, data: Sample | None, time: float) -> None:
         def write() -> None:
+            assert data is not None  # Rank 0 holds the sample.
             frames = self.written.setdefault(stem, [])
             path = self._folder.write(
                 f"{self.prefix}fields/{stem}_{len(frames):06d}.vtu", data.write

@@ -50,6 +50,7 @@ class Folder:
         return self
 
     def _open(self) -> None:
+        """Make and lock the folder. Refuse it if a run would replace a file of the user's."""
         self._created = [path for path in (self.path, *self.path.parents) if not path.exists()]
         try:
             self.path.mkdir(parents=True, exist_ok=True)

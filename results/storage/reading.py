@@ -5,12 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree
 
 from quasiflux.core.errors import InputError
 from quasiflux.results.quantities import FORMAT, ByName, Quantities, Quantity, row
 from quasiflux.results.storage import series_file, vtu
+
+if TYPE_CHECKING:
+    import pyvista
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +29,7 @@ class StoredResult(ByName):
     frames: list[tuple[float, Path]]
     """The time or frequency of each field file, and its path."""
 
-    def read_fields(self, frame: int = -1) -> Any:
+    def read_fields(self, frame: int = -1) -> "pyvista.UnstructuredGrid":
         """The fields of one frame, as a pyvista grid."""
         if not self.frames:
             raise InputError("this folder holds no field files.")
@@ -52,13 +55,14 @@ def read_results(folder: str | PathLike[str]) -> StoredResult:
         raise
     except (ValueError, KeyError, TypeError, ElementTree.ParseError) as error:
         raise InputError(f"the results in {home} are damaged ({error}). Solve again.") from None
+    is_single_solve = summary and not summary.get("axis")
     return StoredResult(
-        last | (row(series, -1) if summary and not summary.get("axis") else series),
-        bool(summary),
-        summary.get("model"),
-        summary.get("unknowns"),
-        summary.get("warnings", []),
-        frames,
+        quantities=last | (row(series, -1) if is_single_solve else series),
+        finished=bool(summary),
+        model=summary.get("model"),
+        unknowns=summary.get("unknowns"),
+        warnings=summary.get("warnings", []),
+        frames=frames,
     )
 
 
@@ -69,7 +73,7 @@ def _summary(path: Path) -> Mapping[str, Any]:
     return summary
 
 
-def _series(path: Path, summarised: Mapping[str, Any]) -> Quantities:
+def _series(path: Path, summarised: Mapping[str, object]) -> Quantities:
     """Two columns make a complex quantity, unless they are quantities with just such names."""
     columns, found = series_file.read_columns(path), {}
     for name, (values, unit) in columns.items():

@@ -20,9 +20,9 @@ class Sample:
     dim: int
     order: int
     points: np.ndarray
-    """(cell, node, coordinate)."""
+    """The positions of the nodes, as an array (cell, node, coordinate)."""
     values: dict[str, np.ndarray]
-    """(cell, node, component), real or complex."""
+    """Each field as a real or complex array (cell, node, component)."""
     tags: np.ndarray
 
     @property

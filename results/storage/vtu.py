@@ -5,11 +5,16 @@ from collections.abc import Mapping
 from functools import cache
 from math import comb
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from quasiflux.core.errors import InputError
+
+if TYPE_CHECKING:
+    import pyvista
+    from vtkmodules.vtkCommonCore import vtkDataArray
+    from vtkmodules.vtkCommonDataModel import vtkUnstructuredGrid
 
 FORMAT = 2
 _FORMAT_KEY = "quasiflux_format"
@@ -18,7 +23,7 @@ _LINEAR = {1: 3, 2: 5, 3: 10}
 _HIGHER_ORDER = {1: 4, 2: 69, 3: 71}
 """VTK's Lagrange cells, but for a polyline in 1-D: it integrates all its curved lines wrongly."""
 _SEGMENTS = 2000
-"""Of all polylines together, unless the cells have more nodes than that."""
+"""The number of segments in all polylines together, unless the cells have more nodes than that."""
 _FORMAT_1_PLACES = {
     (2, 2): [0, 1, 2, 4, 5, 3],
     (2, 3): [0, 1, 2, 6, 5, 7, 8, 4, 3, 9],
@@ -67,12 +72,12 @@ def _upright(points: np.ndarray, dim: int, listed: np.ndarray) -> np.ndarray:
 
 def _grid(
     dim: int, points: np.ndarray, values: Mapping[str, np.ndarray], regions: np.ndarray
-) -> Any:
+) -> "vtkUnstructuredGrid":
     from vtkmodules.util import numpy_support as convert
     from vtkmodules.vtkCommonCore import vtkPoints
     from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkUnstructuredGrid
 
-    def array(name: str, values: np.ndarray) -> Any:
+    def array(name: str, values: np.ndarray) -> "vtkDataArray":
         made = convert.numpy_to_vtk(values, deep=True)
         made.SetName(name)
         return made
@@ -82,16 +87,16 @@ def _grid(
         points = _polylines(points, len(regions))
         values = {name: _polylines(rows, len(regions)) for name, rows in values.items()}
     listed = np.arange(len(points)).reshape(len(regions), -1)
-    order, width = _upright(points, dim, listed).ravel(), listed.shape[1]
+    sequence, width = _upright(points, dim, listed).ravel(), listed.shape[1]
     grid, positions, cells = vtkUnstructuredGrid(), vtkPoints(), vtkCellArray()
-    positions.SetData(array("points", points[order]))
+    positions.SetData(array("points", points[sequence]))
     grid.SetPoints(positions)
     cells.SetData(width, convert.numpy_to_vtkIdTypeArray(listed.ravel(), deep=True))
     grid.SetCells((_LINEAR if is_linear else _HIGHER_ORDER)[dim], cells)
     grid.GetCellData().AddArray(array("region", regions))
     grid.GetFieldData().AddArray(array(_FORMAT_KEY, np.array([FORMAT], dtype=np.int32)))
     for name, rows in values.items():
-        grid.GetPointData().AddArray(array(name, rows.astype(np.float32)[order]))
+        grid.GetPointData().AddArray(array(name, rows.astype(np.float32)[sequence]))
     return grid
 
 
@@ -110,7 +115,7 @@ def write(
         raise OSError(errno.ENOSPC, f"cannot write {path}")
 
 
-def read(path: Path) -> Any:
+def read(path: Path) -> "pyvista.UnstructuredGrid":
     """A pyvista grid. The nodes of a file of format 1 are put into VTK's order."""
     import pyvista
 
@@ -120,8 +125,8 @@ def read(path: Path) -> Any:
         raise InputError(f"{path} has format {version}. Upgrade quasiflux to read it.")
     if version == 1 and grid.n_cells:
         dim, listed = grid.get_cell(0).dimension, np.arange(grid.n_points).reshape(grid.n_cells, -1)
-        listed = listed[:, _FORMAT_1_PLACES.get((dim, order_of(dim, listed.shape[1])), slice(None))]
-        order = listed.ravel()
-        values = {name: np.array(rows)[order] for name, rows in grid.point_data.items()}
-        return pyvista.wrap(_grid(dim, np.array(grid.points)[order], values, grid["region"]))
+        places = _FORMAT_1_PLACES.get((dim, order_of(dim, listed.shape[1])), slice(None))
+        sequence = listed[:, places].ravel()
+        values = {name: np.array(rows)[sequence] for name, rows in grid.point_data.items()}
+        return pyvista.wrap(_grid(dim, np.array(grid.points)[sequence], values, grid["region"]))
     return grid

@@ -84,7 +84,7 @@ def test_two_runs_cannot_write_one_folder(rod, tmp_path):
 
 
 def test_without_opengl_the_numbers_are_saved(rod, tmp_path, monkeypatch):
-    monkeypatch.setattr(rendering, "obstacle", lambda: "VTK finds no OpenGL")
+    monkeypatch.setattr(rendering, "opengl_problem", lambda: "VTK finds no OpenGL")
     rod.solve(0).save(tmp_path)
     assert summary(tmp_path)["quantities"]["loss"] == pytest.approx(2 * np.pi)
     assert "no OpenGL" in summary(tmp_path)["warnings"][0]
