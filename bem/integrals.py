@@ -31,7 +31,10 @@ class Moments(NamedTuple):
 def moments(
     panels: Panels, which: np.ndarray, x: np.ndarray, on: np.ndarray | None = None
 ) -> Moments:
-    """For pairs of a panel and a point. `on` holds t for points on their panel, else NaN."""
+    """The moments of the panels `which`, each seen from its own point x.
+
+    `on` holds the t of the points that lie on their panel, and NaN for the others.
+    """
     shifted = panels.coefficients[which].T.copy()
     shifted[0] -= x
     root = _nearest_root(shifted)
@@ -53,7 +56,7 @@ def moments(
     powers = np.arange(1, panels.degree + 2)
     ends = np.log(np.abs(1 - t0))[:, None] - (-1.0) ** powers * np.log(np.abs(1 + t0))[:, None]
     logarithm[near] += (ends - cauchy[:, 1:].real) / powers
-    angle[near] += cauchy[:, :-1].imag * ~own[near, None]
+    angle[near] += np.where(own[near, None], 0.0, cauchy[:, :-1].imag)
     # 1/(z − x) = 1/((t − t0) q(t)), and 1/q(t) − 1/q(t0) has the factor t − t0.
     at_root = polyval(t0, rest[:, near], tensor=False)[:, None]
     slope = polyval(t, _deflated(rest[:, near], t0))
@@ -62,7 +65,10 @@ def moments(
 
 
 def _nearest_root(powers: np.ndarray) -> np.ndarray:
-    """By Newton's method from the root of the tangent. Where it fails, no root is near."""
+    """The root of each polynomial that Newton's method finds from the root of its tangent.
+
+    Where the method fails no root is near the panel, and a distant one is returned.
+    """
     root = -powers[0] / powers[1]
     if len(powers) == 2:
         return root

@@ -49,7 +49,10 @@ def _rows(panels: Panels, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     apart = np.abs(panels.centres[rows, None] - panels.centres)
     apart /= np.maximum(panels.lengths[rows, None], panels.lengths)
-    for rule, chosen in ((_close, (apart >= _NEAR) & (apart < _FAR)), (_near, apart < _NEAR)):
+    for rule, chosen in (
+        (_by_gauss, (apart >= _NEAR) & (apart < _FAR)),
+        (_by_moments, apart < _NEAR),
+    ):
         pairs = np.argwhere(chosen)
         for batch in np.array_split(pairs, len(pairs) // 1000 + 1):
             i, j = batch[:, 0], batch[:, 1]
@@ -63,7 +66,8 @@ def _kernels(offset: np.ndarray, slope: np.ndarray) -> tuple[np.ndarray, np.ndar
     return np.log(square) / 2, (slope.imag * offset.real - slope.real * offset.imag) / square
 
 
-def _close(panels: Panels, test: np.ndarray, trial: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _by_gauss(panels: Panels, test: np.ndarray, trial: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The integrals for pairs of panels at a middle distance, by a finer Gauss rule."""
     t, weights = gauss(8)
     trace, flux = (shapes * weights[:, None] for shapes in panels.shapes(t))
     offset = panels.at(t, trial)[:, None] - panels.at(t, test)[..., None]
@@ -71,9 +75,14 @@ def _close(panels: Panels, test: np.ndarray, trial: np.ndarray) -> tuple[np.ndar
     return flux.T @ logarithm @ flux, flux.T @ angle @ trace
 
 
-def _near(panels: Panels, test: np.ndarray, trial: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The inner integral in closed form. As a function of the outer point it is singular only
-    opposite the trial panel's ends, so the outer rule is cut there and crowds towards each cut."""
+def _by_moments(
+    panels: Panels, test: np.ndarray, trial: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The integrals for pairs of panels that are near each other or the same.
+
+    The inner integral is taken in closed form. As a function of the outer point it is singular only
+    opposite the trial panel's ends, so the outer rule is cut there and crowds towards each cut.
+    """
     ends = np.array([-1.0, 1.0])
     targets, cuts = panels.at(ends, trial), np.zeros((len(test), 2))
     for _ in range(6):

@@ -10,6 +10,7 @@ from scipy import sparse
 
 @cache
 def gauss(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The points and weights of Gauss's rule from −1 to 1."""
     return legendre.leggauss(count)
 
 
@@ -23,7 +24,7 @@ class Panels:
     """
 
     coefficients: np.ndarray
-    """Of the powers of t, (panel, power)."""
+    """The coefficients of z in powers of t, as an array (panel, power)."""
     dofs: np.ndarray
     """The trace's dofs on each panel, in the order of `nodes`."""
     nodes: np.ndarray
@@ -31,7 +32,7 @@ class Panels:
 
     @classmethod
     def through(cls, points: np.ndarray, dofs: np.ndarray, nodes: np.ndarray) -> "Panels":
-        """From evenly spaced points on each panel, (panel, point, coordinate)."""
+        """The panels through evenly spaced points, given as an array (panel, point, coordinate)."""
         powers = polynomial.polyvander(np.linspace(-1, 1, points.shape[1]), points.shape[1] - 1)
         return cls(np.linalg.solve(powers, (points @ [1, 1j]).T).T, dofs, nodes)
 

@@ -10,6 +10,7 @@ from quasiflux.bem.integrals import Moments, moments
 from quasiflux.bem.panels import Panels, gauss
 
 _FAR = 8.0
+"""The distance from a panel, in its own lengths, beyond which a plain Gauss rule is enough."""
 
 
 class Influence(NamedTuple):
@@ -21,7 +22,7 @@ class Influence(NamedTuple):
 
 
 def _moments(panels: Panels, x: np.ndarray) -> Moments:
-    """Of every panel from every point: (point, panel, power)."""
+    """The moments of every panel from every point, as arrays (point, panel, power)."""
     t, weights = gauss(4)
     rule = polyvander(t, panels.degree) * weights[:, None]
     offset = panels.at(t) - x[:, None, None]

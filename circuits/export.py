@@ -56,10 +56,8 @@ def spice_text(
         pins, body = [f"p{k}" for k in numbers], _admittance(network, numbers, omega)
         legend, pins = [*zip(pins, ports, strict=True), ("ref", "ground")], [*pins, "ref"]
     else:
-        pins, body = (
-            [f"p{k} n{k}" for k in numbers],
-            _impedance(network, network.series.tolist(), omega),
-        )
+        pins = [f"p{k} n{k}" for k in numbers]
+        body = _impedance(network, network.series.tolist(), omega)
         legend = list(zip(pins, ports, strict=True))
     lines = [f"* {remark}", *(f"* {pin}: {port!a}" for pin, port in legend)]
     return "\n".join([*lines, f".subckt {identifier(name)} {' '.join(pins)}", *body, ".ends", ""])
