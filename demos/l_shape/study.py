@@ -16,7 +16,6 @@ from quasiflux.bem.operators import layers
 from quasiflux.bem.panels import Panels, gauss
 from quasiflux.core.mpi import WORLD, joined, total
 from quasiflux.geometry.outline import outline
-from quasiflux.results.integration import Quadrature
 from quasiflux.results.study import Study, study
 from quasiflux.solvers.assembly import assemble_matrix
 from quasiflux.solvers.linear import LinearSolver
@@ -39,8 +38,8 @@ def bump(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def corner(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     r, angle = np.hypot(x[0], x[1]), (np.arctan2(x[1], x[0]) + np.pi / 4) % (2 * np.pi) - np.pi / 4
-    slope = 2 / 3 * r ** (-1 / 3) * np.array([-np.sin(angle / 3), np.cos(angle / 3)])
-    return r ** (2 / 3) * np.sin(2 * angle / 3), slope, 0 * r
+    root, sine, cosine = np.cbrt(r), np.sin(angle / 3), np.cos(angle / 3)
+    return 2 * root**2 * sine * cosine, 2 / 3 / root * np.array([-sine, cosine]), 0 * r
 
 
 def outer(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -92,6 +91,28 @@ def model(example: Example, h: float, coupling: str) -> qf.Diffusion:
     )
 
 
+def moments(space: Any, example: Example) -> tuple[float, np.ndarray, np.ndarray]:
+    """The shape's squared H¹ norm, and this rank's share of its L² and H¹ products with the basis.
+
+    A square's Gauss rule is collapsed into each cell's vertex nearest to the corner. There r = s³
+    makes the singular integrands smooth: a plain rule of degree 14 leaves e1 too low by 0.5 %.
+    """
+    points = space.tabulate_dof_coordinates()[:, :2]
+    dofs = space.dofmap.list[: space.mesh.topology.index_map(2).size_local]
+    dofs = np.take_along_axis(dofs, np.linalg.norm(points[dofs], axis=2).argsort(axis=1), axis=1)
+    nodes, weights = gauss(8)
+    s, t = np.repeat((nodes + 1) / 2, 8), np.tile((nodes + 1) / 2, 8)
+    hats = np.array([1 - s**3, s**3 * (1 - t), s**3 * t])
+    vertices = np.dstack([points[dofs], np.ones(dofs.shape)])
+    dx = np.outer(np.abs(np.linalg.det(vertices)), 0.75 * s**5 * np.outer(weights, weights).ravel())
+    value, slope, _ = example.shape(np.einsum("cvx,vq->xcq", points[dofs], hats))
+    in_l2 = (value * dx) @ hats.T
+    in_h1 = in_l2 + np.einsum("xcq,cxv->cv", slope * dx, np.linalg.inv(vertices)[:, :2])
+    whole = total(WORLD, ((value**2 + (slope**2).sum(axis=0)) * dx).sum())
+    first, second = (np.bincount(dofs.ravel(), a.ravel(), len(points)) for a in (in_l2, in_h1))
+    return whole, first, second
+
+
 def flux_norm(mesh: qf.Mesh) -> Callable[[Any], Callable[[float], float]]:
     """⟨V(φ − φ_h), φ − φ_h⟩, with φ averaged over panels four times finer."""
     edges = outline(mesh)
@@ -122,10 +143,7 @@ def errors(example: Example, h: float, coupling: str = "non-symmetric") -> dict[
     mass = assemble_matrix(u * v * ufl.dx)
     energy = mass + assemble_matrix(ufl.dot(ufl.grad(u), ufl.grad(v)) * ufl.dx)
 
-    rule = Quadrature(problem.mesh, 14)
-    value, slope, _ = example.shape(rule.x)
-    whole = rule.integral(value**2) + rule.integral(slope**2)
-    in_l2, in_h1 = rule.load(space, value), rule.load(space, value, slope)
+    whole, in_l2, in_h1 = moments(space, example)
     flux_error, sums = flux_norm(problem.mesh), np.zeros(3)
     points, weights = gauss(10)
     with LinearSolver(Numbering.of(space), energy, solves=100) as riesz:
