@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import quad
+from scipy.special import gamma
 
 import quasiflux as qf
 from quasiflux.bem import operators
@@ -35,13 +36,18 @@ def matrices(panels, radius=1.0):
 
 
 def test_two_panels_at_a_right_angle():
-    """Fluxes are per unit of t, which is twice the length here."""
+    """Fluxes are per unit of t, which is twice the length here.
+
+    The entries are closed forms. Over the unit square, ln(x² + y²) has the integral ln 2 − 3 + π/2,
+    y(1 − x)/(x² + y²) has π/4, and xy/(x² + y²) has ln(2)/2.
+    """
     points = np.array([[(0, 1), (0, 0)], [(0, 0), (1, 0)]])
     single, double = matrices(
         Panels.through(points, np.array([[0, 1], [1, 2]]), np.array([-1.0, 1]))
     )
-    assert single[0] / 4 == pytest.approx([1.5 / (2 * np.pi), 0.05857351], abs=1e-8)
-    assert double[0] / 2 == pytest.approx([0, -0.125, -0.0551589], abs=1e-7)
+    across = (3 - np.log(2) - np.pi / 2) / (4 * np.pi)
+    assert single[0] / 4 == pytest.approx([1.5 / (2 * np.pi), across], abs=1e-8)
+    assert double[0] / 2 == pytest.approx([0, -1 / 8, -np.log(2) / (4 * np.pi)], abs=1e-7)
 
 
 SHAPES = {
@@ -105,10 +111,12 @@ def test_the_modes_of_a_circle(degree, order, cap):
 
 
 def test_the_capacity_of_the_unit_square():
+    """Its logarithmic capacity is Γ(1/4)² / 4π^(3/2)."""
     mesh = grid((0, 0), (1, 1), (64, 64))
     exterior = Exterior(outline(mesh), fem.functionspace(mesh.domain, ("P", 1)), radius=10.0)
     charge = exterior.block.sum()
-    assert 10 * np.exp(-2 * np.pi / charge) == pytest.approx(0.5901703, rel=2e-4)
+    exact = gamma(0.25) ** 2 / (4 * np.pi**1.5)
+    assert 10 * np.exp(-2 * np.pi / charge) == pytest.approx(exact, rel=2e-4)
 
 
 def test_the_field_is_accurate_right_up_to_a_curved_boundary():

@@ -1,12 +1,19 @@
-"""Every demo runs, and is pinned to a number from its paper or a closed form."""
+"""Every demo runs, and its figures are checked.
+
+Each test names the source of its figures: a closed form, an identity, a paper, a benchmark, or a
+generator in tests/references. A regression value is an earlier result that no generator reproduces.
+"""
 
 from pathlib import Path
 
 import numpy as np
 import pytest
 from PIL import Image
+from references import closed_forms, values
 
+import quasiflux as qf
 from quasiflux import demos
+from quasiflux.demos.team30 import study as team30
 
 from support import error, series, summary
 
@@ -24,26 +31,28 @@ def test_every_demo_is_tested():
 
 
 def test_electro_upsetting(run):
+    """The values are NGSolve's, from references/upsetter.py."""
     found = demo(run, "electro-upsetting")
-    assert error(found["impedance.clamp.clamp"], 77.16963e-6 + 67.33464e-6j) < 1e-4
-    assert error(summary(Path("out/hot"))["quantities"]["loss.bar"], 1605.702) < 1e-3
+    assert error(found["impedance.clamp.clamp"], values.UPSETTER["impedance 100"]) < 1e-4
+    hot = summary(Path("out/hot"))["quantities"]
+    assert error(hot["loss.bar"], values.UPSETTER["losses 10"][1]) < 1e-3
 
 
 def test_ports_convergence(run):
+    """All four rows come from references/ports_cylinder.py.
+
+    The printed row is that for r H in Table 1 of Bermúdez et al., "Numerical solution of an
+    axisymmetric eddy current model with current and voltage excitations".
+    """
     found = demo(run, "ports-convergence", "--no-plots")
     table = np.genfromtxt("out/errors.csv", delimiter=",")[1:-1, 1::2].T
-    expected = [
-        [60.792, 29.910, 14.299, 7.0379, 3.5043, 1.7503],
-        [65.623, 31.935, 15.321, 7.5554, 3.7641, 1.8804],
-        [89.487, 47.762, 24.157, 12.111, 6.0594, 3.0303],
-        [99.181, 51.706, 26.002, 13.017, 6.5108, 3.2557],
-    ]
-    assert error(table, expected) < 1e-4
+    assert error(table, list(values.PORTS_CYLINDER.values())) < 1e-4
+    assert error(table[0], [60.7647, 29.9278, 14.3020, 7.0384, 3.5040, 1.7496]) < 1e-3
     assert found["rate.H true"] == pytest.approx(1, abs=0.02)
 
 
 def test_multiport_sweep(run):
-    """At 1 MHz the tip's loss is that of a surface layer."""
+    """At 1 MHz the tip's loss is that of a surface layer, which has a closed form."""
     found = demo(run, "multiport-sweep")
     sheet = np.sqrt(np.pi * 1e6 * 4e-7 * np.pi * 50 / 5e6)
     assert error(found["loss.tip"], 100**2 / 2 * sheet * 20 / (2 * np.pi * 6)) < 5e-3
@@ -52,22 +61,27 @@ def test_multiport_sweep(run):
 
 
 def test_parabolic_tables(run):
+    """All four rows come from references/parabolic_tables.py.
+
+    The printed ones are the last columns of Tables 6.2 and 6.1 in Acevedo, Gómez and
+    López-Rodríguez, "Fully-discrete finite element approximation for a family of degenerate
+    parabolic problems". Table 6.1 holds a mesh error, which is half of the 1.35 to which its column
+    for h/32 falls. It is taken out in quadrature.
+    """
     found = demo(run, "parabolic-tables", "--no-plots")
     table = np.genfromtxt("out/errors_in_time.csv", delimiter=",")[1:-1, 1::2].T
-    expected = [
-        [11.230, 5.292, 2.582, 1.278],
-        [16.717, 7.877, 3.843, 1.900],
-        [23.622, 13.108, 6.927, 3.564],
-        [7.583, 4.349, 2.341, 1.217],
-    ]
-    assert error(table, expected) < 3e-3
+    assert error(table, list(values.PARABOLIC.values())) < 3e-3
     assert error(table[2], [23.6127, 13.1006, 6.9213, 3.5592]) < 3e-3
-    assert error(table[3], [7.503, 4.302, 2.314, 1.202]) < 2e-2
+    printed = np.array([7.5335, 4.3546, 2.4108, 1.3784])
+    assert error(table[3], np.sqrt(printed**2 - 0.675**2)) < 2e-2
     assert [found["rate.H"], found["rate.E"]] == pytest.approx([1, 2], abs=0.1)
 
 
 def test_busbar(run):
-    """The loss is the power at the terminals, and the forces on all parts cancel."""
+    """The loss is the power at the terminals, and the forces on all parts cancel.
+
+    A bar loses more than at direct current. The upper bound of 1.5 times is a regression value.
+    """
     found = demo(run, "busbar")
     bars = ("L1", "L2", "L3")
     power = sum(found[f"voltage.{bar}"] * found[f"current.{bar}"].conjugate() for bar in bars)
@@ -78,67 +92,110 @@ def test_busbar(run):
 
 
 def test_coil_over_plate(run):
+    """The current settles at V/R, and the energy balances.
+
+    The plate is pushed away. The bound of 1 N on that force is a regression value.
+    """
     found = demo(run, "coil-over-plate", "--quick")
-    assert error(found["current.coil"], 20) < 2e-3
+    assert error(found["current.coil"], 24 / 1.2) < 2e-3
     assert error(found["supplied_energy"], found["energy"] + found["dissipated_energy"]) < 1e-2
     assert series(Path("out"))["force.plate.y [N]"].min() < -1
     assert Image.open("out/animation.gif").n_frames > 10
 
 
 def test_two_wire(run):
+    """The resistance and the inductance are those of the multipole series."""
     found = demo(run, "two-wire", "--quick")
     loop = found["voltage.go"] - found["voltage.return"]
-    assert error([loop.real, loop.imag / (2e3 * np.pi)], [8.378287e-4, 3.855246e-7]) < 1e-4
+    exact = closed_forms.two_wires(1e3, 0.005, 0.012)
+    assert error([loop.real, loop.imag / (2e3 * np.pi)], exact) < 1e-4
 
 
 def test_capacitor(run):
+    """The values are NGSolve's, from references/capacitor.py."""
     demo(run, "capacitor")
     edge = series(Path("out"))["u.edge [1]"]
-    assert error(edge[[99, 199]], [0.736, -0.712]) < 3e-3
+    assert error(edge[[99, 199]], values.CAPACITOR["edge in time"]) < 3e-3
 
 
 def test_l_shape(run):
+    """The errors come from references/l_shape.py.
+
+    The rates are those in section 6.1 of Egger, Erath and Schorr, "On the non-symmetric coupling
+    method for parabolic-elliptic interface problems". That of e2 for rough data tends to 1/3.
+    """
     found = demo(run, "l-shape")
-    expected = {
-        "smooth": (0.2054, 5.13e-3, 1.20e-2, 1),
-        "rough": (0.1779, 5.08e-3, 1.16e-2, 1),
-    }
-    for name, (e1, e2, e3, order) in expected.items():
-        assert error(found[f"e1.{name}"], e1) < 0.02
-        assert error([found[f"e2.{name}"], found[f"e3.{name}"]], [e2, e3]) < 0.1
+    for name, order in (("smooth", 1), ("corner", 2 / 3), ("rough", 1)):
+        expected = values.L_SHAPE[name]
+        assert error(found[f"e1.{name}"], expected["e1"]) < 0.02
+        assert found[f"e1.{name}"] > expected["least e1"]
+        assert error(found[f"e2.{name}"], expected["e2"]) < 0.1
+        assert error(found[f"e3.{name}"], expected["e3"]) < 0.1
         assert found[f"rate.e1.{name}"] == pytest.approx(order, abs=0.1)
-    # The reference for the corner integrates its singular data and error with low-order rules.
-    # That lowers e1 by 5 % and nearly triples e2, so it serves as a bound for e2.
-    assert error(found["e1.corner"], 0.03533) < 0.06
-    assert found["e2.corner"] < 8.96e-4
-    assert error(found["e3.corner"], 1.32e-2) < 0.1
-    assert found["rate.e1.corner"] == pytest.approx(2 / 3, abs=0.1)
     assert found["rate.e2.rough"] < 0.45
 
 
-def test_team30(run):
-    found = demo(run, "team30")
+@pytest.mark.filterwarnings("error::quasiflux.AccuracyWarning")
+def test_team30(tmp_path, monkeypatch):
+    """The published values are those of TEAM problem 30a, which the demo lists.
+
+    Of the single-phase speeds only standstill runs here. The next test has all the others, on a
+    mesh that makes them cheap.
+    """
+    monkeypatch.setitem(team30.PUBLISHED, 1, {0: team30.PUBLISHED[1][0]})
+    team30.main(tmp_path, plots=False, quick=True)
+    assert (tmp_path / "report.html").exists()
+    found = summary(tmp_path)["quantities"]
     assert max(found["deviation.3.torque"], found["deviation.3.rotor_loss"]) < 2e-3
     assert max(found["deviation.3.voltage"], found["deviation.3.steel_loss"]) < 5e-3
     assert found["deviation.1.rotor_loss"] < 2e-3
+    (row,) = np.loadtxt(tmp_path / "one_phase.csv", delimiter=",", skiprows=1, ndmin=2)
+    assert abs(row[1]) < 1e-6  # A field that only pulsates gives no torque at standstill.
+
+
+def test_team30_with_one_phase_at_each_speed():
+    """The torque meets the series of references/team30.py everywhere.
+
+    It meets the published torque too, except at 39.79 rad/s. There the series and quasiflux both
+    give 0.04921 N m, which is 6.7 % below the published 0.052766. The cause is not known, but the
+    same series reproduces the other published torques to 0.14 %.
+    """
+    mesh = qf.read_mesh(team30.DRAWING, "mm", parameters={"coils": 2}, size="3 mm", grading=False)
+    for speed, exact in values.TEAM30_TORQUE.items():
+        torque, *others = team30.figures(team30.motor(mesh, 1, speed).solve(60))
+        published, *others_published = team30.PUBLISHED[1][speed]
+        assert torque == pytest.approx(exact, abs=5e-5), speed
+        shortfall = 0.067 if speed == 39.79351 else 0
+        assert 1 - torque / published == pytest.approx(shortfall, abs=2e-3), speed
+        assert error(others, others_published) < 2e-3, speed
 
 
 def test_sand_cone(run):
+    """The cone is as high as its source is far from the edge, and all sand travels that far."""
     assert error(demo(run, "sand-cone")["transport_cost"], 0.2 * 0.39444) < 0.01
     assert error(summary(Path("out/unstructured"))["quantities"]["max_height"], 0.39444) < 0.04
 
 
 def test_sand_triangle(run):
-    assert error(demo(run, "sand-triangle")["volume"], 0.0190) < 0.01
+    """The volume of the exact pile is integrated by references/critical_states.py."""
+    exact = values.CRITICAL_STATES["sand volume"]
+    assert error(demo(run, "sand-triangle")["volume"], exact) < 0.01
 
 
 def test_sand_wall(run):
-    """The top is as high as the shortest way from it around the obstacle is long."""
-    assert error(demo(run, "sand-wall")["max_height"], 0.838) < 0.015
+    """The top is as high as the shortest way from it around the obstacle is long.
+
+    It lies on the far rim of the source at y = 0.525, where the ways on both sides are equal.
+    """
+    x = 0.3 - np.sqrt(0.1**2 - 0.025**2)
+    assert error(demo(run, "sand-wall")["max_height"], np.hypot(0.55 - x, 0.175) + 0.45) < 0.015
 
 
 def test_bean_sections(run):
-    """The field falls off with the distance from the surface."""
+    """The field falls off with the distance from the surface, which gives closed forms.
+
+    Over the rectangle, that distance has the integral b²(3a − b)/12 = 0.072.
+    """
     assert error(demo(run, "bean-sections")["magnetization"], -1e5 * 0.072 / 0.6) < 5e-3
     disc, cusps = (summary(Path("out") / name)["quantities"] for name in ("disc", "cusps"))
     assert error(disc["magnetization"], -1e5 * (0.3 - 0.3**2 / 0.5 + 0.3**3 / 0.75)) < 5e-3
@@ -146,39 +203,43 @@ def test_bean_sections(run):
 
 
 def test_bean_inhomogeneous(run):
-    assert error(demo(run, "bean-inhomogeneous")["magnetization"], -3e5 * 0.0599 / 0.6) < 0.01
+    """The exact field is a weighted distance, which references/critical_states.py integrates."""
+    exact = 3e5 * values.CRITICAL_STATES["field integral"] / 0.6
+    assert error(demo(run, "bean-inhomogeneous")["magnetization"], exact) < 0.01
 
 
 def test_bean_hole(run):
+    """The hole lags the applied field of 0.6 by its thinnest wall, 0.2, in units of 1e5 A/m."""
     assert error(demo(run, "bean-hole")["mean_flux_density.hole"], 0.04 * np.pi * 0.4) < 0.01
 
 
 def test_ac_loss(run):
+    """The deviation is that from Bean's closed form for a cylinder."""
     assert demo(run, "ac-loss")["deviation"] < 0.01
 
 
 def test_ball_obstacle(run):
+    """The error comes from references/ball_obstacle.py, and u from the closed form.
+
+    The rate is that of h² |ln h|, the bound in Zhang, "Numerical solution of variational
+    inequalities".
+    """
     found = demo(run, "ball-obstacle")
-    assert error(found["error.vertices"], 2.154e-4) < 1e-3
+    assert error(found["error.vertices"], values.BALL[128][0]) < 1e-3
     assert 1.75 < found["rate.cells"] < 2
     slope = summary(Path("out/case"))["quantities"]["u.slope"]
-    assert error(slope, 0.68025941189 * np.log(2)) < 1e-3
+    assert error(slope, closed_forms.BALL_SLOPE * np.log(2)) < 1e-3
 
 
 def test_bingham_start_up(run):
+    """The steady plug has the closed form (G/2)(1/2 − τ/G)², for G = 10 and τ = 1.
+
+    Both tables come from references/bingham.py. The printed rows are those for h = 1/10 and 1/20
+    in Table 1 of Zhang, "Numerical solution of variational inequalities".
+    """
     assert error(demo(run, "bingham-start-up")["plug_velocity"], 0.8) < 1e-3
     tables = [np.genfromtxt(f"out/table_{k}.csv", delimiter=",")[1:, 1:] for k in (1, 2)]
-    recomputed = [
-        [
-            [0.26199, 0.26193, 0.26139, 0.25963, 0.25886, 0.26427],
-            [0.12627, 0.12621, 0.12575, 0.12814, 0.13554, 0.15470],
-        ],
-        [
-            [0.01577, 0.01572, 0.01523, 0.01330, 0.01156, 0.01280],
-            [0.00401, 0.00396, 0.00348, 0.00453, 0.00797, 0.01464],
-        ],
-    ]
-    assert np.abs(np.array(tables) - recomputed).max() < 2e-5
+    assert np.abs(np.array(tables) - values.PLATES["tables"]).max() < 2e-5
     printed = [
         [0.24998, 0.24993, 0.24955, 0.24846, 0.24914, 0.25895],
         [0.12217, 0.12212, 0.12171, 0.12440, 0.13236, 0.15214],
@@ -187,11 +248,14 @@ def test_bingham_start_up(run):
 
 
 def test_mud_annulus(run):
-    assert error(demo(run, "mud-annulus")["flow_rate"], 0.02114) < 1e-3
-    assert error(summary(Path("out/case"))["quantities"]["pressure_gradient"], 493.2) < 5e-4
+    """The values are NGSolve's, from references/ducts.py."""
+    assert error(demo(run, "mud-annulus")["flow_rate"], values.DUCTS["mud flow rate"]) < 1e-3
+    gradient = summary(Path("out/case"))["quantities"]["pressure_gradient"]
+    assert error(gradient, values.DUCTS["mud gradient"]) < 5e-4
 
 
 def test_square_duct(run):
+    """The flow rate is NGSolve's, from references/ducts.py."""
     found = demo(run, "square-duct")
-    assert error(found["flow_rate"], 0.11101) < 3e-4
-    assert error(found["rigid_area"], 0.199) < 0.05
+    assert error(found["flow_rate"], values.DUCTS["square flow rate"]) < 3e-4
+    assert error(found["rigid_area"], 0.199) < 0.05  # Regression value.

@@ -1,7 +1,12 @@
-"""Sandpiles and superconductors against closed forms."""
+"""Sandpiles and superconductors against closed forms.
+
+The paper is Barrett and Prigozhin, "Dual formulations in critical state problems". Caps on errors
+and on counts of factorisations are regression values, unless a test takes them from the paper.
+"""
 
 import numpy as np
 import pytest
+from references import closed_forms
 
 import quasiflux as qf
 from quasiflux.core import mpi
@@ -34,6 +39,7 @@ def pile(cells, position, rate, **more):
 
 @pytest.mark.parametrize(("y", "end", "cap"), [(0.49444, 0.7, 0.014), (0.39444, 0.45, 0.03)])
 def test_the_cone_and_its_runway(y, end, cap):
+    """The cap of 0.014 is the error that the paper reports for its cone."""
     misses, counts = [], []
     for step in pile(60, (0.50556, y), 0.2).steps(end, 0.025):
         x, height = centres(step, "height")
@@ -76,6 +82,7 @@ def test_a_strip_between_walls():
 
 @pytest.mark.parametrize("level", [0, 1000])
 def test_a_pile_on_an_inclined_support(level):
+    """A cone of height H above a plane of slope s holds πH³ / 3(1 − s²)^(3/2)."""
     result = pile(60, (0.50556, 0.49444), 0.03, support=f"{level} + 0.4 * x").solve(1, 0.5)
     top = (0.03 * 3 * (1 - 0.4**2) ** 1.5 / np.pi) ** (1 / 3)
     x, height = centres(result, "height")
@@ -131,6 +138,10 @@ def bean(mesh, field, **material):
 
 
 def test_the_rectangle_converges_at_first_order():
+    """The fields are closed forms. On the finer grid the paper reports 1 % for H, our cap.
+
+    The two integrals are regression values. They tend to the exact −0.072.
+    """
     errors = []
     for n, integral in ((40, -0.0723123), (80, -0.0720923)):
         misses = []
@@ -163,6 +174,7 @@ def test_beans_cylinder_with_default_settings(beta):
 
 
 def test_steps_end_on_the_peaks_of_a_slab():
+    """At β = 2 penetration fields Bean's slab loses μ0 (2β − 4/3) a cycle, and traps one."""
     mirrors = {name: {"symmetry": True} for name in ("left", "top", "bottom")}
     regions = {"domain": {"critical_current_density": 1}}
     model = qf.Superconductor(grid((0, 0), (1, 0.1), (40, 4)), regions, "2 * mu0 * sin(t)", mirrors)
@@ -179,7 +191,7 @@ DISC = [Disc("disc", (0, 0), 1)]
 
 def test_kims_law():
     result = bean(draw(DISC, size=0.05, grading=False), "t", kim_field=0.5 * MU0).solve(0.6, 0.12)
-    assert error(result["magnetization"][-1], -0.17355) < 2e-3
+    assert error(result["magnetization"][-1], closed_forms.kim_magnetization(0.6, 0.5)) < 2e-3
 
 
 @pytest.mark.parametrize("n", [1, 5, 1000])
@@ -192,6 +204,7 @@ def test_the_power_law(n):
 
 
 def test_a_hole_fills_once_the_front_reaches_it():
+    """The hole lags the applied field by its thinnest wall, which is 0.2."""
     mesh = draw(
         [Disc("disc", (0, 0), 0.5), Disc("hole", (0.15, 0), 0.15)], size=1 / 54, grading=False
     )

@@ -1,5 +1,11 @@
+"""Diffusion against manufactured solutions and closed forms, and a capacitor against NGSolve.
+
+The rates are those of theory. The caps on errors are regression values.
+"""
+
 import numpy as np
 import pytest
+from references.values import CAPACITOR
 
 import quasiflux as qf
 from quasiflux.geometry import Disc, Polygon, draw, grid
@@ -52,6 +58,7 @@ def test_coefficients_may_be_formulas_functions_or_ufl():
 
 
 def test_direct_and_iterative_solvers_agree():
+    """The solution is (1 − s²)/2, where s runs from the bottom to the top."""
     mesh = grid((0, 0, 0), (1, 1, 1), (6, 6, 6))
     model = qf.Diffusion(mesh, {"domain": {"source": 1}}, {"top": {"value": 0}})
     for solver in ("direct", "iterative"):
@@ -123,12 +130,13 @@ def test_jumps_across_an_open_circle(coupling, degree, cap):
 
 
 def test_a_capacitor_in_open_space_is_neutral_at_any_common_potential():
+    """The values are NGSolve's, from references/capacitor.py, for potentials lower by 1."""
     mesh = qf.read_mesh(ROOT / "demos/capacitor/capacitor.geo")
     electrodes = {"left": {"value": 0}, "right": {"value": 2}}
     regions, probes = {"dielectric": {"diffusivity": 5}}, {"edge": (2, 0)}
     result = qf.Diffusion(mesh, regions, electrodes, None, {"diffusivity": 1}, probes).solve()
-    assert error([result["flux.right"], -result["flux.left"]], 24.54) < 1e-3
-    assert error(result["u.edge"], 1.761) < 1e-3
+    assert error([result["flux.right"], -result["flux.left"]], CAPACITOR["flux"]) < 1e-3
+    assert error(result["u.edge"], 1 + CAPACITOR["edge"]) < 1e-3
     assert error(result["far_field_value"], 1) < 1e-4
 
 

@@ -1,4 +1,8 @@
-"""Planar eddy currents inside a boundary of fixed potential."""
+"""Planar eddy currents inside a boundary of fixed potential.
+
+Expected values are closed forms: Bessel's impedance of a wire, Ampère's law, an RL circuit and the
+skin of a half space. Transient runs are also compared with the harmonic solution on the same mesh.
+"""
 
 import numpy as np
 import pytest

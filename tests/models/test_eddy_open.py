@@ -1,7 +1,11 @@
-"""Planar eddy currents in open space, with default settings and no air mesh."""
+"""Planar eddy currents in open space, with default settings and no air mesh.
+
+Expected values are closed forms and series, which the tests or references/closed_forms.py compute.
+"""
 
 import numpy as np
 import pytest
+from references import closed_forms
 from scipy.special import iv
 
 import quasiflux as qf
@@ -11,6 +15,7 @@ from support import MU0, error, wire_impedance
 
 SIGMA, RADIUS = 5.8e7, 0.005
 COPPER = {"conductivity": SIGMA}
+ROD_LOSS = closed_forms.rod_loss(1e3, RADIUS, 0.01)
 pytestmark = pytest.mark.filterwarnings("ignore::quasiflux.AccuracyWarning")
 
 
@@ -44,15 +49,21 @@ def test_a_voltage_step_on_a_wire():
         {"return_radius": 0.05}, voltage="1 mV", resistance="0.2 mohm", inductance="0.1 uH"
     )
     current = model.solve(end_time=3e-3, time_step=1e-5)["current.wire"]
-    assert error(current[[49, 99, 299]], [0.69868, 1.18685, 2.07893]) < 6e-4
+    exact = [
+        closed_forms.wire_after_a_step(t, RADIUS, 0.05, 2e-4, 1e-7) for t in (5e-4, 1e-3, 3e-3)
+    ]
+    assert error(current[[49, 99, 299]], 1e-3 * np.array(exact)) < 6e-4
 
 
 @pytest.mark.parametrize("coupling", ["symmetric", "non-symmetric"])
 def test_two_wires_against_the_multipole_series(coupling):
     regions = {"go": COPPER | {"current": 1}, "back": COPPER | {"current": -1}}
     sweep = qf.EddyCurrent(pair(), regions, exterior={"coupling": coupling}).sweep([0, 1e3])
-    assert error(sweep["loss"] * [1, 2], [4.390481e-4, 8.378287e-4]) < 1e-4
-    assert error(sweep["energy"] * [2, 4], [4.501875e-7, 3.855246e-7]) < 1e-4
+    resistance, inductance = np.transpose(
+        [closed_forms.two_wires(f, RADIUS, 0.012) for f in (0, 1e3)]
+    )
+    assert error(sweep["loss"] * [1, 2], resistance) < 1e-4
+    assert error(sweep["energy"] * [2, 4], inductance) < 1e-4
     assert error(sweep["force.back.x"][0], MU0 / (2 * np.pi * 0.012)) < 1e-4
     assert not sweep.warnings
 
@@ -77,7 +88,7 @@ def test_the_same_coil_in_any_unit_and_place():
         qf.EddyCurrent(mesh, {"go": {}, "back": {}}, coils, exterior={}).solve(0)["inductance.c.c"]
         for mesh in (pair(), pair("m", 1e-3), pair("m", 1e-3, 100))
     ]
-    assert error(found, 4.501875e-3) < 1e-4
+    assert error(found, 100**2 * closed_forms.two_wires(0, RADIUS, 0.012)[1]) < 1e-4
     assert error(found, found[0]) < 1e-8
 
 
@@ -86,7 +97,7 @@ def test_a_cylinder_in_an_alternating_field():
     result = wire({"applied_field": ("10 mT", 0)}, probes).solve(1e3)
     x = RADIUS * np.sqrt(2j * np.pi * 1e3 * MU0 * SIGMA)
     assert error(result["flux_density.centre.x"], 0.01 / iv(0, x)) < 1e-3
-    assert error(result["loss"], 13.11185) < 1e-4
+    assert error(result["loss"], ROD_LOSS) < 1e-4
     dipole = (1 - 2 * iv(1, x) / (x * iv(0, x))) / 1.002**2
     assert error(result["flux_density.beside.x"], 0.01 * (1 + dipole)) < 1e-3
 
@@ -96,7 +107,7 @@ def test_a_cylinder_in_a_field_step():
     model = wire({"applied_field": (0, 1)}, {"centre": (0, 0)})
     run = model.solve(end_time=diffusion_time / 2, time_step=diffusion_time / 400)
     centre = run["flux_density.centre.y"][[39, 79, 199]]
-    assert centre == pytest.approx([0.151645, 0.498513, 0.911110], abs=1e-3)
+    assert centre == pytest.approx(closed_forms.rod_after_a_step([0.1, 0.2, 0.5]), abs=1e-3)
 
 
 def test_iron_at_the_boundary_and_an_unmeshed_hole():
@@ -104,7 +115,8 @@ def test_iron_at_the_boundary_and_an_unmeshed_hole():
         {"iron": {"relative_permeability": 1000}},
         {"exterior": {"applied_field": (1, 0)}},
     )
-    for hole, exact in (([], 2000 / 1001), ([Disc(None, (0, 0), 0.8)], 0.01101078)):
+    shielded = closed_forms.field_in_a_tube(1000, 0.8)
+    for hole, exact in (([], 2000 / 1001), ([Disc(None, (0, 0), 0.8)], shielded)):
         mesh = draw([Disc("iron", (0, 0), 1), *hole])
         result = qf.EddyCurrent(mesh, iron, probes={"p": (0.1, 0.2)}, **inputs).solve(0)
         assert error(result["flux_density.p.x"], exact) < 1e-4
@@ -140,5 +152,5 @@ def test_a_spinning_cylinder_in_a_steady_field_is_braked_by_its_loss():
     speed, exterior = 2e3 * np.pi, {"applied_field": (0.01, 0)}
     model = wire(exterior, angular_velocity=speed)
     result = model.solve(0)
-    assert error([result["loss"], -speed * result["torque.wire"]], 2 * 13.11185) < 1e-3
-    assert error(model.solve(end_time=0.01, time_step=2e-4)["loss"][-1], 2 * 13.11185) < 1e-3
+    assert error([result["loss"], -speed * result["torque.wire"]], 2 * ROD_LOSS) < 1e-3
+    assert error(model.solve(end_time=0.01, time_step=2e-4)["loss"][-1], 2 * ROD_LOSS) < 1e-3

@@ -1,7 +1,11 @@
+"""The obstacle model against closed forms, an independent code and theorems of monotonicity."""
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from references.closed_forms import BALL_CONTACT, BALL_SLOPE
+from references.values import BALL
 
 import quasiflux as qf
 from quasiflux.core import mpi
@@ -11,7 +15,6 @@ from quasiflux.results.fields import values_at
 
 from support import error
 
-CONTACT = 0.69796514822
 SAMPLES = lagrange(2, 6).points
 
 
@@ -22,7 +25,7 @@ def ball(x):
 
 def exact(x):
     r = np.hypot(x[0], x[1])
-    return np.where(r <= CONTACT, ball(x), -0.68025941189 * np.log(np.maximum(r, CONTACT) / 2))
+    return np.where(r <= BALL_CONTACT, ball(x), -BALL_SLOPE * np.log(r.clip(BALL_CONTACT) / 2))
 
 
 def over_the_ball(cells, nested=True, obstacle=ball):
@@ -44,16 +47,10 @@ def peak(values):
 
 
 @pytest.mark.parametrize("nested", [True, False], ids=["sequencing", "interior point"])
-@pytest.mark.parametrize(
-    ("cells", "at_vertices", "inside"),
-    [
-        (16, 1.428e-2, 2.90e-2),
-        (32, 5.747e-3, 8.56e-3),
-        (64, 5.991e-4, 2.37e-3),
-        (128, 2.154e-4, 6.32e-4),
-    ],
-)
-def test_the_ball_in_the_maximum_norm(nested, cells, at_vertices, inside):
+@pytest.mark.parametrize("cells", BALL)
+def test_the_ball_in_the_maximum_norm(nested, cells):
+    """The errors come from references/ball_obstacle.py."""
+    at_vertices, inside = BALL[cells]
     result = over_the_ball(cells, nested).solve()
     x, u = sampled(result)
     assert error(peak(np.abs(u - exact(x))[:, :3]), at_vertices) < 1e-3
@@ -64,9 +61,9 @@ def test_the_ball_in_the_maximum_norm(nested, cells, at_vertices, inside):
 def test_a_drawing_with_default_settings():
     result = qf.Obstacle(draw([Disc("a", (0, 0), 2)]), lower=ball, probes={"p": (1, 0)}).solve()
     assert result.mesh.ancestry.levels.max() >= 2
-    assert error(result["u.p"], 0.68025941189 * np.log(2)) < 1e-3
-    assert error(result["reaction"], 2 * np.pi * 0.68025941189) < 1e-3
-    assert error(result["contact_area"], np.pi * CONTACT**2) < 0.03
+    assert error(result["u.p"], BALL_SLOPE * np.log(2)) < 1e-3
+    assert error(result["reaction"], 2 * np.pi * BALL_SLOPE) < 1e-3
+    assert error(result["contact_area"], np.pi * BALL_CONTACT**2) < 0.03
 
 
 @pytest.mark.parametrize("nested", [True, False])
@@ -106,6 +103,8 @@ def test_raising_the_obstacle_lowers_u_nowhere_and_lifts_it_by_no_more(seed, hei
     cells=st.integers(24, 40), tilt=st.floats(-0.1, 0.1), shift=st.sampled_from(["global", "local"])
 )
 def test_the_shifted_solution_lies_above_the_plain_one_and_the_obstacle(cells, tilt, shift):
+    """The shift is at most h² times the ball's largest second derivative, 0.19^(−3/2) < 12.08."""
+
     def obstacle(x):
         return ball(x) + tilt * x[0]
 
@@ -118,12 +117,14 @@ def test_the_shifted_solution_lies_above_the_plain_one_and_the_obstacle(cells, t
 
 
 def test_the_local_shift_is_far_smaller_than_the_global_one():
+    """Both errors are regression values. The first is near the shift itself, 12.07 h²."""
     for shift, expected in (("global", 2.4e-2), ("local", 1.0e-3)):
         x, u = sampled(over_the_ball(128).solve(shift=shift))
         assert error(peak(np.abs(u - exact(x))), expected) < 0.07
 
 
 def test_an_obtuse_mesh_withdraws_the_guarantee():
+    """By the cotangent formula the sheared grid has entries of +1 beside a diagonal of 8."""
     domain = grid((0, 0), (1, 1), (6, 6)).domain
     domain.geometry.x[:, 0] += domain.geometry.x[:, 1]
     result = qf.Obstacle(domain, {"domain": {"source": -9}}, -0.1).solve()
@@ -147,5 +148,6 @@ def test_problems_without_a_solution_are_refused(inputs, cause):
 
 @pytest.mark.parametrize("cells", [1601, 20001])
 def test_a_string_on_a_mesh_without_ancestry(cells):
+    """Each end is a parabola that falls by 0.04, and so is free over √0.04 = 0.2."""
     string = qf.Obstacle(grid([0], [1], [cells]), {"domain": {"source": -2}}, lower=-0.04)
     assert abs(string.solve()["contact_area"] - 0.6) < 2 / cells

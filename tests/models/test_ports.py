@@ -1,7 +1,12 @@
-"""The ports model against closed forms and independent codes."""
+"""The ports model against closed forms, against NGSolve, and one formulation against another.
+
+The upsetter's values are NGSolve's, from references/upsetter.py. The caps on errors and on the
+number of unknowns are regression values.
+"""
 
 import numpy as np
 import pytest
+from references.values import UPSETTER
 from scipy.special import iv, kv
 
 import quasiflux as qf
@@ -30,29 +35,22 @@ def losses(result):
     return [result[f"loss.{name}"] for name in ("anvil", "bar", "jaw")]
 
 
-@pytest.mark.parametrize(
-    ("permeability", "impedance", "watts"),
-    [
-        (10, 33.81384 + 16.31352j, [62.7747, 1605.702, 22.2152]),
-        (100, 77.16963 + 67.33464j, [65.2740, 3764.026, 29.1813]),
-    ],
-)
-def test_upsetter_with_default_settings(permeability, impedance, watts):
-    """The references are quartic NGSolve solutions."""
+@pytest.mark.parametrize("permeability", [10, 100])
+def test_upsetter_with_default_settings(permeability):
     result = machine(permeability).solve(50)
-    assert error(result["impedance.clamp.clamp"], 1e-6 * impedance) < 1e-4
-    assert error(losses(result), watts) < 1e-3
+    assert error(result["impedance.clamp.clamp"], UPSETTER[f"impedance {permeability}"]) < 1e-4
+    assert error(losses(result), UPSETTER[f"losses {permeability}"]) < 1e-3
     assert result.unknowns <= 80_000
     assert not result.warnings
 
 
 def test_upsetter_with_a_current_and_a_voltage_port():
     result = machine(end=qf.Voltage(1)).solve(50)
-    assert error(result["impedance.clamp.end"], 77.16998e-6 + 67.33306e-6j) < 1e-4
-    assert error(result["impedance.end.end"], 153.11744e-6 + 133.67424e-6j) < 1e-4
-    assert error(result["voltage.clamp"], 0.886636 + 0.334043j) < 1e-4
-    assert error(result["current.end"], -1332.49 - 3234.19j) < 1e-4
-    assert error(losses(result), [55.8652, 3682.523, 28.545]) < 1e-3
+    assert error(result["impedance.clamp.end"], UPSETTER["impedance clamp-end"]) < 1e-4
+    assert error(result["impedance.end.end"], UPSETTER["impedance end-end"]) < 1e-4
+    assert error(result["voltage.clamp"], UPSETTER["voltage clamp"]) < 1e-4
+    assert error(result["current.end"], UPSETTER["current end"]) < 1e-4
+    assert error(losses(result), UPSETTER["losses with end"]) < 1e-3
     assert error(result["impedance.end.clamp"], result["impedance.clamp.end"]) < 1e-12
     power = sum(
         result[f"voltage.{p}"] * result[f"current.{p}"].conjugate() for p in ("clamp", "end")
@@ -62,8 +60,7 @@ def test_upsetter_with_a_current_and_a_voltage_port():
 
 def test_upsetter_from_direct_current_to_a_megahertz():
     sweep = machine().sweep([0, 1e3, 1e6])
-    expected = 1e-6 * np.array([30.4143, 313.16 + 304.39j, 9638.5 + 9630j])
-    assert error(sweep["impedance.clamp.clamp"], expected) < 1e-3
+    assert error(sweep["impedance.clamp.clamp"], UPSETTER["sweep"]) < 1e-3
     assert error(sweep["loss"], [1, 0.5, 0.5] * sweep.impedance[:, 0, 0].real * 1e8) < 1e-9
     assert not sweep.warnings
 
@@ -194,6 +191,7 @@ def test_similar_bodies_give_similar_answers(scale):
 
 
 def test_a_mesh_too_coarse_for_the_skin_says_which_size_it_needs():
+    """The bar's skin depth 1/√(π f μ σ) is 22.5 µm."""
     model = machine(mesh=upsetter(size="5 mm", grading=False))
     with pytest.warns(qf.AccuracyWarning) if mpi.WORLD.rank == 0 else np.errstate():
         result = model.solve(1e6)

@@ -1,4 +1,8 @@
-"""What cells or steps are too coarse for is either refined or warned of."""
+"""What cells or steps are too coarse for is either refined or warned of.
+
+Expected values are closed forms. Each narrow source has the integral 1. The cap on the number of
+unknowns is a regression value.
+"""
 
 from contextlib import nullcontext
 
@@ -67,6 +71,7 @@ def test_a_moving_source_is_warned_of():
 
 
 def test_a_barrier_within_cells_is_warned_of():
+    """The resistances in series are 0.98 and 0.02 / 0.001."""
     barrier = {"a": {"diffusivity": "1 - 0.999 * (abs(x - 0.43) < 0.01)"}}
     with warned("resolve regions.a.diffusivity"):
         result = qf.Diffusion(draw(SQUARE), barrier, GROUNDED | {"right": {"value": 1}}).solve()

@@ -1,4 +1,7 @@
-"""What an engineer would want to be told about a drawing or an input, and when not."""
+"""What an engineer would want to be told about a drawing or an input, and when not.
+
+The few expected numbers are inputs, or the means of linear profiles between two fixed values.
+"""
 
 import re
 

@@ -1,4 +1,7 @@
-"""Exported circuits, read by other programs."""
+"""Exported circuits, read by other programs.
+
+These tests check the export alone: the expected impedances are those that quasiflux solves for.
+"""
 
 import re
 from pathlib import Path
