@@ -15,6 +15,10 @@ from scipy.special import erfc, ive
 import quasiflux as qf
 from quasiflux.geometry import Disc, Polygon, cylinder, draw, grid, upsetter
 
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from references import closed_forms
+from references.values import UPSETTER
+
 PAGE = Path(__file__).parents[1] / "docs/verification.md"
 START = "## Single values"
 MU0, COPPER = 4e-7 * np.pi, {"conductivity": 5.8e7}
@@ -42,10 +46,8 @@ def ports() -> Rows:
         z = rod.solve(frequency)["impedance.top.top"]
         yield f"rod at {frequency:,.0f} Hz, µΩ", "Bessel", 1e4 * _wire(frequency, 0.005), 1e6 * z
     drives = {"clamp": qf.Current(1e4), "base": qf.Ground()}
-    for mu, z, loss in (
-        (10, 33.81384 + 16.31352j, 1605.702),
-        (100, 77.16963 + 67.33464j, 3764.026),
-    ):
+    for mu in (10, 100):
+        z, loss = 1e6 * UPSETTER[f"impedance {mu}"], UPSETTER[f"losses {mu}"][1]
         parts = {"anvil": qf.Material(2e7), "bar": qf.Material(5e6, mu), "jaw": qf.Material(4.5e7)}
         machine = qf.AxisymmetricPorts(upsetter(), parts, drives)
         result = machine.solve(50)
@@ -57,7 +59,7 @@ def ports() -> Rows:
         )
         yield "its bar's loss, W", "NGSolve, degree 4", loss, result["loss.bar"]
     z = 1e6 * machine.solve(1e6)["impedance.clamp.clamp"]
-    yield "upsetter, μr 100, 1 MHz, µΩ", "NGSolve, good to 3e-4", 9638.5 + 9630j, z
+    yield "upsetter, μr 100, 1 MHz, µΩ", "NGSolve, degree 4", 1e6 * UPSETTER["sweep"][2], z
 
 
 def eddy_current() -> Rows:
@@ -69,22 +71,26 @@ def eddy_current() -> Rows:
     mesh = draw([Disc("go", (-6, 0), 5), Disc("back", (6, 0), 5)], "mm")
     regions = {"go": COPPER | {"current": 1}, "back": COPPER | {"current": -1}}
     line = qf.EddyCurrent(mesh, regions, exterior={}).solve(1e3)
-    yield "open two-wire line at 1 kHz, mΩ/m", "multipoles", 0.8378287, 2e3 * line["loss"]
-    yield "its inductance, µH/m", "multipoles", 0.3855246, 4e6 * line["energy"]
+    resistance, inductance = closed_forms.two_wires(1e3, 0.005, 0.012)
+    yield "open two-wire line at 1 kHz, mΩ/m", "multipoles", 1e3 * resistance, 2e3 * line["loss"]
+    yield "its inductance, µH/m", "multipoles", 1e6 * inductance, 4e6 * line["energy"]
     mesh = draw([Disc("wire", (0, 0), 5)], "mm")
     rod = qf.EddyCurrent(mesh, {"wire": COPPER}, exterior={"applied_field": (0.01, 0)})
-    yield "rod in 10 mT at 1 kHz, W/m", "Bessel", 13.11185, rod.solve(1e3)["loss"]
+    exact = closed_forms.rod_loss(1e3, 0.005, 0.01)
+    yield "rod in 10 mT at 1 kHz, W/m", "Bessel", exact, rod.solve(1e3)["loss"]
     regions = {"wire": COPPER | {"voltage": 1e-3, "resistance": 2e-4, "inductance": 1e-7}}
     run = qf.EddyCurrent(mesh, regions, exterior={"return_radius": 0.05})
     current = run.solve(end_time=1e-3, time_step=1e-5)["current.wire"][-1]
-    yield "wire, 100 steps after switching on, A", "Laplace transform", 1.18685, current
+    exact = 1e-3 * closed_forms.wire_after_a_step(1e-3, 0.005, 0.05, 2e-4, 1e-7)
+    yield "wire, 100 steps after switching on, A", "Laplace transform", exact, current
     tube = qf.EddyCurrent(
         draw([*DISC, Disc(None, (0, 0), 0.8)]),
         {"a": {"relative_permeability": 1000}},
         exterior={"applied_field": (1, 0)},
         probes={"p": (0, 0)},
     )
-    yield "field in an iron tube, T", "closed form", 0.01101078, tube.solve(0)["flux_density.p.x"]
+    exact = closed_forms.field_in_a_tube(1000, 0.8)
+    yield "field in an iron tube, T", "closed form", exact, tube.solve(0)["flux_density.p.x"]
 
 
 def diffusion() -> Rows:
@@ -105,28 +111,32 @@ def sandpile() -> Rows:
 def superconductor() -> Rows:
     regions = {"a": {"critical_current_density": 1, "kim_field": 0.5 * MU0}}
     result = qf.Superconductor(draw(DISC), regions, "mu0 * t").solve(0.6, 0.12)
-    yield "Kim's law in a rod, A/m", "closed form", -0.17355, result["magnetization"][-1]
+    exact = closed_forms.kim_magnetization(0.6, 0.5)
+    yield "Kim's law in a rod, A/m", "closed form", exact, result["magnetization"][-1]
 
 
 def obstacle() -> Rows:
     ball = "(hypot(x, y) <= 0.9) * sqrt(abs(1 - x^2 - y^2)) - (hypot(x, y) > 0.9)"
     result = qf.Obstacle(draw([Disc("a", (0, 0), 2)]), lower=ball, probes={"p": (1, 0)}).solve()
-    yield "membrane over a ball, m", "closed form", 0.68025941189 * np.log(2), result["u.p"]
-    yield "its reaction, N", "closed form", 2 * np.pi * 0.68025941189, result["reaction"]
-    yield "its contact area, m²", "closed form", np.pi * 0.69796514822**2, result["contact_area"]
+    slope, contact = closed_forms.BALL_SLOPE, closed_forms.BALL_CONTACT
+    yield "membrane over a ball, m", "closed form", slope * np.log(2), result["u.p"]
+    yield "its reaction, N", "closed form", 2 * np.pi * slope, result["reaction"]
+    yield "its contact area, m²", "closed form", np.pi * contact**2, result["contact_area"]
 
 
 def pipe_flow() -> Rows:
     pipe = qf.PipeFlow(draw(DISC), {"yield_stress": 0.2, "viscosity": 1, "density": 1})
     result = pipe.solve(1)
-    yield "round pipe, m³/s", "Buckingham", 0.18661060, result["flow_rate"]
+    yield "round pipe, m³/s", "Buckingham", closed_forms.pipe_flow_rate(0.2), result["flow_rate"]
     yield "its plug, m²", "closed form", 0.16 * np.pi, result["rigid_area"]
     thinning = qf.PipeFlow(draw(DISC), {"yield_stress": 0.2, "consistency": 1, "flow_index": 0.5})
-    yield "with n = 0.5, m³/s", "closed form", 0.04161982, thinning.solve(1)["flow_rate"]
+    exact = closed_forms.pipe_flow_rate(0.2, 0.5)
+    yield "with n = 0.5, m³/s", "closed form", exact, thinning.solve(1)["flow_rate"]
     ring = qf.PipeFlow(
         draw([*DISC, Disc(None, (0, 0), 0.5)]), {"yield_stress": 0.1, "viscosity": 1}
     )
-    yield "annulus, m³/s", "closed form", 0.02147316, ring.solve(1)["flow_rate"]
+    exact = closed_forms.annulus_flow_rate(0.1, 0.5)
+    yield "annulus, m³/s", "closed form", exact, ring.solve(1)["flow_rate"]
     duct = qf.PipeFlow(draw(SQUARE), {"yield_stress": 1, "viscosity": 1}).solve(critical=True)
     found = duct["critical_pressure_gradient"]
     yield "restarting a square duct, Pa/m", "Cheeger constant", 2 + np.sqrt(np.pi), found
