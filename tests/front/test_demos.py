@@ -139,10 +139,12 @@ def test_l_shape(run):
 def test_team30(tmp_path, monkeypatch):
     """The published values are those of TEAM problem 30a, which the demo lists.
 
-    Of the single-phase speeds only standstill runs here. The next test has all the others, on a
+    Only some speeds run here, on the default mesh. The next two tests have all the others, on a
     mesh that makes them cheap.
     """
-    monkeypatch.setitem(team30.PUBLISHED, 1, {0: team30.PUBLISHED[1][0]})
+    for phases, speeds in ((3, (0, 400, 800, 1200)), (1, (0,))):
+        rows = {speed: team30.PUBLISHED[phases][speed] for speed in speeds}
+        monkeypatch.setitem(team30.PUBLISHED, phases, rows)
     team30.main(tmp_path, plots=False, quick=True)
     assert (tmp_path / "report.html").exists()
     found = summary(tmp_path)["quantities"]
@@ -153,6 +155,18 @@ def test_team30(tmp_path, monkeypatch):
     assert abs(row[1]) < 1e-6  # A field that only pulsates gives no torque at standstill.
 
 
+def coarse_motor(phases):
+    parameters = {"coils": 2 * phases}
+    return qf.read_mesh(team30.DRAWING, "mm", parameters=parameters, size="3 mm", grading=False)
+
+
+def test_team30_with_three_phases_at_the_other_speeds():
+    mesh = coarse_motor(3)
+    for speed in (200, 600, 1000):
+        found = team30.figures(team30.motor(mesh, 3, speed).solve(60))
+        assert error(found, team30.PUBLISHED[3][speed]) < 2e-3, speed
+
+
 def test_team30_with_one_phase_at_each_speed():
     """The torque meets the series of references/team30.py everywhere.
 
@@ -160,7 +174,7 @@ def test_team30_with_one_phase_at_each_speed():
     give 0.04921 N m, which is 6.7 % below the published 0.052766. The cause is not known, but the
     same series reproduces the other published torques to 0.14 %.
     """
-    mesh = qf.read_mesh(team30.DRAWING, "mm", parameters={"coils": 2}, size="3 mm", grading=False)
+    mesh = coarse_motor(1)
     for speed, exact in values.TEAM30_TORQUE.items():
         torque, *others = team30.figures(team30.motor(mesh, 1, speed).solve(60))
         published, *others_published = team30.PUBLISHED[1][speed]
