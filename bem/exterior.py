@@ -1,15 +1,16 @@
 """The unbounded exterior of a mesh, condensed to one dense block on its boundary's dofs."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import blas, cho_factor, cho_solve
 
 from quasiflux.bem import operators, potentials
 from quasiflux.bem.panels import Panels
 from quasiflux.core import limits, mpi
 from quasiflux.geometry.outline import Outline
+
+from dolfinx import fem
 
 type Coupling = Literal["symmetric", "non-symmetric"]
 
@@ -36,7 +37,11 @@ class Exterior:
     """
 
     def __init__(
-        self, edges: Outline, space: Any, radius: float | None, coupling: Coupling = "symmetric"
+        self,
+        edges: Outline,
+        space: fem.FunctionSpace,
+        radius: float | None,
+        coupling: Coupling = "symmetric",
     ) -> None:
         self.comm, self.edges = space.mesh.comm, edges
         degree = space.element.basix_element.degree
@@ -90,7 +95,7 @@ class Exterior:
         z = self.panels.at(t)
         return np.array([z.real + self.origin[0], z.imag + self.origin[1]])
 
-    def level(self, trace: np.ndarray) -> Any:
+    def level(self, trace: np.ndarray) -> complex:
         """The value at infinity, if the field is bounded."""
         return self._level @ trace
 
@@ -117,24 +122,6 @@ class Exterior:
     def densities(self, trace: np.ndarray) -> np.ndarray:
         return np.r_[trace, self.flux(trace)]
 
-    def evaluate(self, points: np.ndarray, densities: np.ndarray) -> np.ndarray:
-        """Value, ∂x and ∂y at any number of points, as an array (3, point)."""
-        blocks = np.array_split(points, len(points) // 500 + 1)
-        return np.hstack([self.influence(block) @ densities for block in blocks])
-
-    def injected(self, first: int, size: int) -> sparse.csr_array:
-        """This rank's rows of S, in a matrix whose slots from `first` on copy the trace's dofs.
-
-        The linear solver hands them to PETSc with the sparse entries, and PETSc sends each to the
-        rank that owns its row.
-        """
-        width = len(self.dofs)
-        counts = np.zeros(size + 1, dtype=np.int32)
-        counts[1 + first + self.rows] = width
-        columns = np.tile(first + np.arange(width, dtype=np.int32), len(self.rows))
-        starts = np.cumsum(counts, dtype=np.int32)
-        return sparse.csr_array((self.block.ravel(), columns, starts), (size, size))
-
 
 def _stacked(comm: mpi.Comm, rows: np.ndarray) -> np.ndarray:
     if comm.size == 1:
@@ -145,7 +132,7 @@ def _stacked(comm: mpi.Comm, rows: np.ndarray) -> np.ndarray:
     return whole
 
 
-def _trace_dofs(edges: Outline, space: Any) -> tuple[np.ndarray, np.ndarray]:
+def _trace_dofs(edges: Outline, space: fem.FunctionSpace) -> tuple[np.ndarray, np.ndarray]:
     """The parameters of a Lagrange space's nodes along an edge, and each edge's global dofs."""
     element, own = space.element.basix_element, edges.ranks == space.mesh.comm.rank
     inner = element.degree - 1

@@ -1,18 +1,17 @@
 """Functions on the boundary: loads, projections and the forces between bodies."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from quasiflux.bem import potentials
 from quasiflux.bem.exterior import Exterior
 from quasiflux.bem.panels import gauss
 
 
-class Quadrature:
+class PanelRule:
     """Points on every panel. Values are arrays (panel, point).
 
     By default they crowd towards the panels' ends, where fluxes are singular at corners. With
@@ -36,7 +35,7 @@ class Quadrature:
         return self._panels.scatter.T @ ((values * self.weights) @ self._trace).ravel()
 
     @cached_property
-    def _mass(self) -> Any:
+    def _mass(self) -> SuperLU:
         blocks = np.einsum("pq,qi,qj->pij", self.weights, self._trace, self._trace)
         index = np.arange(len(blocks) + 1)
         scatter = self._panels.scatter
@@ -63,7 +62,7 @@ class Neighbours:
     """
 
     def __init__(self, exterior: Exterior, body: np.ndarray) -> None:
-        self.rule, self.body = Quadrature(exterior, exterior.panels.degree + 2), body
+        self.rule, self.body = PanelRule(exterior, exterior.panels.degree + 2), body
         panels = exterior.panels
         others = np.ones(panels.trace_size, dtype=bool)
         others[panels.dofs[body]] = False

@@ -61,16 +61,16 @@ def _case(name: str, n: int) -> tuple[Any, float, float]:
 
 
 def race(name: str) -> dict[str, Any]:
-    from quasiflux.models.critical.dual import DualForm
     from quasiflux.solvers.nonsmooth import newton
+    from quasiflux.solvers.nonsmooth.dual import DualStepper
 
-    solve, advance = newton.primal_dual_newton, DualForm._advance
+    solve, advance = newton.primal_dual_newton, DualStepper.advance
     spent = {"newton": 0.0, "paper": 0.0}
     now: dict[str, Any] = {}
 
-    def watched(form: Any, level: Any, start: float, end: float, driver: Any, *rest: Any) -> Any:
-        now.update(form=form, target=level.height + driver.supply(start, end))
-        return advance(form, level, start, end, driver, *rest)
+    def watched(form: Any, level: Any, start: float, end: float, *rest: Any) -> Any:
+        now.update(form=form, target=level.height + form.supply(start, end)[0])
+        return advance(form, level, start, end, *rest)
 
     def both(energy: Any, start: Any, epsilons: Any, converged: Any, factors: Any) -> Any:
         with stopwatch() as ours:
@@ -97,7 +97,7 @@ def race(name: str) -> dict[str, Any]:
 
     model, end, step = _case(name, 32)
     with (
-        patch.object(DualForm, "_advance", watched),
+        patch.object(DualStepper, "advance", watched),
         patch.object(newton, "primal_dual_newton", both),
     ):
         model.solve(end, step)

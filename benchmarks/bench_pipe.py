@@ -22,16 +22,21 @@ def race() -> dict[str, Any]:
     import clarabel
 
     import quasiflux as qf
+    from quasiflux.core.inputs import validated
     from quasiflux.geometry import Polygon, draw
-    from quasiflux.models.pipe.section import Section
+    from quasiflux.models.pipe.inputs import PipeStudy
+    from quasiflux.solvers.discretisation import Discretisation
     from quasiflux.solvers.linear import LinearSolver
     from quasiflux.solvers.nonsmooth import cones, newton
+    from quasiflux.solvers.nonsmooth.primal import PrimalSolver
 
     square = Polygon("a", [(0, 0), (1, 0), (1, 1), (0, 1)])
     mesh = draw([square], size=1 / 128, degree=1, grading=False)
-    section = Section(mesh, qf.PipeFlow(mesh, {"viscosity": 1, "yield_stress": 1}).inputs, 1)
-    points, load, found = section.points, 8 * section.unit_load, {}
-    with newton.Factors(section.numbering) as factors:
+    model = qf.PipeFlow(mesh, {"viscosity": 1, "yield_stress": 1})
+    system = Discretisation(model.planned_problem(validated(PipeStudy, {"pressure_gradient": 8})))
+    primal = PrimalSolver(system)
+    points, load, found = primal.points, system.load(0.0), {}
+    with newton.Factors(system.numbering) as factors:
         tight = cones.interior_point(points, cones.Law(1, 1), None, load, 2, factors, None, 1e-12).u
     exact = points.values(tight)
 
@@ -41,13 +46,13 @@ def race() -> dict[str, Any]:
         ) ** 0.5
 
     def ours() -> dict[str, Any]:
-        with stopwatch() as record, newton.Factors(section.numbering) as factors:
-            flow = section.solve(factors, 8, None, 0)
-        return record | {"error": distance(points.values(flow.velocity))}
+        with stopwatch() as record:
+            flow = primal.steady()
+        return record | {"error": distance(points.values(flow.iterate.u))}
 
     stiffness = points.matrix(1.0)
-    with stopwatch() as found["picard"], newton.Factors(section.numbering) as factors:
-        start = section.at_rest(factors.of(stiffness).solve(load)).iterate
+    with stopwatch() as found["picard"], newton.Factors(system.numbering) as factors:
+        start = primal.at_rest(factors.of(stiffness).solve(load))
         energy, tries = newton.Energy(points, stiffness, load, lambda _: [(1.0, 0.0)]), count()
         last = newton.relaxation(
             energy,
@@ -60,7 +65,7 @@ def race() -> dict[str, Any]:
     found["picard"]["error"] = distance(points.values(last.u))
 
     clock, r = time.perf_counter(), 10.0
-    with LinearSolver(section.numbering, r * stiffness, solves=1000) as solver:
+    with LinearSolver(system.numbering, r * stiffness, solves=1000) as solver:
         strain, stress = np.zeros((2, *exact.shape))
         while "alg2 1e-06" not in found:
             g = points.values(solver.solve(load + points.load(r * strain - stress)))
@@ -72,8 +77,8 @@ def race() -> dict[str, Any]:
                 if miss < bound or seconds > _PATIENCE:
                     found.setdefault(f"alg2 {bound:.0e}", {"seconds": seconds, "error": miss})
 
-    free, cells = section.numbering.index >= 0, len(points.weights)
-    image = points._image[:, free]
+    free, cells = system.numbering.index >= 0, len(points.weights)
+    image = points.image[:, free]
     rows = sparse.block_array([[None, sparse.eye_array(cells)], [image, None]], format="csr")
     cone_rows = -rows[np.arange(3 * cells).reshape(3, -1).T.ravel()]
     quadratic = sparse.block_diag(

@@ -26,7 +26,7 @@ def case(demo: str, settings: list[str]) -> dict[str, Any]:
 
     loaded = load_case(DEMOS / demo / "case.toml", settings)
     with stopwatch() as record:
-        result = runs.build(loaded)._run(loaded.values.study)
+        result = runs.build(loaded).run(loaded.values.study)
     return record | {"unknowns": result.unknowns, "model": result.model}
 
 

@@ -149,7 +149,7 @@ def growth(file: str, out: str) -> dict[str, Any]:
 
     with (
         patch.object(Recorder, "record", record),
-        patch.object(qf.Result, "_write", lambda r, *_, **__: r),
+        patch.object(qf.Result, "write_to", lambda r, *_, **__: r),
     ):
         _model(file).solve(end_time=5000 * STEP, time_step=STEP, out=out)
     return {"growth": marks[True] - marks[False]}

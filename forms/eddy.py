@@ -1,12 +1,96 @@
-"""Planar eddy currents in A = A_z, beyond the forms of `parabolic`.
+"""Eddy currents that are normal to the mesh, in the vector potential A, with B = curl A.
 
-B = (∂A/∂y, −∂A/∂x), and in a solid conductor J = σ (U − ∂A/∂t − w·∇A), where U is the voltage drop
-per metre along +z and w the velocity.
+    curl H(B) = J
+    J = σ (∂(w − A)/∂t − velocity·∇A)    in solid conductors
+    J = n i                              in coils, with n turns per area
+    J = given                            elsewhere
+
+Each solid conductor has one number w, whose time derivative is its voltage drop per metre. Each
+solid conductor and each coil has one current i. A circuit joins these terminals to their sources,
+and an open boundary adds a dense block for the plane around the mesh.
 """
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from quasiflux.forms.frames import Frame
 
 import ufl
 from ufl import Form, Measure, dot, grad, inner
 from ufl.core.expr import Expr
+
+type Magnetisation = Callable[[Expr], Expr]
+"""The law H(B), between vectors."""
+
+
+@dataclass(frozen=True)
+class Device:
+    """The materials and windings of a device, and the measures on its kinds of region."""
+
+    frame: Frame
+    magnetic_field: Magnetisation
+    conductivity: Expr
+    """σ in solid conductors."""
+    resistivity: Expr
+    """In all that carries a current."""
+    turns: Expr
+    """n, with its sign. A solid conductor is one turn."""
+    given_density: Expr
+    velocity: Expr
+    dx: Measure
+    solids: Measure
+    rotors: Measure
+    coils: Measure
+    sources: Measure
+
+
+def weak_form(
+    unknowns: Sequence[Expr], tests: Sequence[Expr], device: Device
+) -> tuple[list[Form], list[Form]]:
+    """Ampère's law, the current in each solid conductor, and the voltage of each terminal.
+
+    The last equation is closed by the circuit, which subtracts that voltage.
+    """
+    (a, w, i), (v, z, j), d = unknowns, tests, device
+    along, curl, volume = d.frame.along, d.frame.curl, d.frame.weight
+    charge = d.conductivity * along(w - a)  # Its time derivative is J, apart from motion.
+    wound = d.turns * i
+
+    storage = [
+        -volume * inner(charge, along(v)) * d.solids,
+        volume * inner(charge, along(z)) * d.solids,
+        volume * d.turns * inner(along(w), j) * d.solids
+        + volume * d.turns * inner(along(a), j) * d.coils,
+    ]
+    residual = [
+        volume * inner(d.magnetic_field(curl(a)), curl(v)) * d.dx
+        + transport(a, v, volume * d.conductivity * d.velocity, d.rotors)
+        - volume * inner(wound, along(v)) * d.coils
+        - volume * inner(d.given_density, along(v)) * d.sources,
+        -volume * inner(wound, along(z)) * d.solids,
+        volume * d.resistivity * d.turns * inner(wound, j) * d.coils,
+    ]
+    return storage, residual
+
+
+def isotropic(strength: Callable[[Expr], Expr]) -> Magnetisation:
+    """The law between vectors, from that between their sizes."""
+
+    def magnetic_field(b: Expr) -> Expr:
+        size = ufl.sqrt(dot(b, b) + 1e-24)  # The picotesla keeps the derivative finite at B = 0.
+        return strength(size) / size * b
+
+    return magnetic_field
+
+
+def energy_density(b: Expr, magnetic_field: Magnetisation) -> Expr:
+    """∫ H·dB from 0 to b, by a Gauss rule whose points crowd towards saturation."""
+    points, weights = np.polynomial.legendre.leggauss(40)
+    below = (1 + points) / 2
+    shares, weights = (1 - below**3).tolist(), (1.5 * below**2 * weights).tolist()
+    return sum(w * dot(magnetic_field(s * b), b) for s, w in zip(shares, weights, strict=True))
 
 
 def rotation(x: Expr, centre: Expr) -> Expr:

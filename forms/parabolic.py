@@ -1,11 +1,37 @@
-"""d/dt(R u) + A u = f with R = ∫ s u v and A = ∫ k ∇u·∇v. The storage s may vanish anywhere.
+"""Diffusion, ∂(s u)/∂t − div(k ∇u) = f, where the capacity s may vanish anywhere.
 
-Planar eddy currents are the case u = A_z, s = σ and k = 1/μ.
+An open boundary adds a dense block for the plane around the mesh.
 """
+
+from collections.abc import Callable, Sequence
+
+from quasiflux.forms.frames import Frame
 
 from ufl import FacetNormal, Form, Measure, dot, grad, inner
 from ufl.core.expr import Expr
 from ufl.domain import extract_unique_domain
+
+type Diffusivity = Callable[[Expr, Expr], Expr]
+"""The law k(u, ∇u)."""
+
+
+def weak_form(
+    u: Expr,
+    v: Expr,
+    frame: Frame,
+    capacity: Expr,
+    diffusivity: Diffusivity,
+    loads: Sequence[tuple[Expr, Measure]],
+    dx: Measure,
+) -> tuple[Form, Form]:
+    """d/dt ∫ s u v + ∫ k ∇u·∇v − ∫ f v − ∮ q v = 0.
+
+    `loads` holds each source f with its cells, and each inflow q with its boundary.
+    """
+    residual = diffusion(u, v, frame.weight * diffusivity(u, grad(u)), dx)
+    for density, measure in loads:
+        residual -= source(frame.weight * density, v, measure)
+    return storage(u, v, frame.weight * capacity, dx), residual
 
 
 def storage(u: Expr, v: Expr, capacity: Expr, dx: Measure) -> Form:

@@ -1,19 +1,63 @@
 """Axisymmetric eddy currents in the unknown u = r H_θ, with r along x and z along y.
 
-With peak phasors and exp(+iωt), port voltages V_k drive
+With J = curl H, port voltages V_k drive
 
-    resistance(u, v) + iω inductance(u, v) = Σ V_k current(v, port k),
+    d/dt ∫ B(H) H' + ∫ J·J' / σ = Σ V_k I_k(v)
 
-where u is 0 on the axis and constant along each insulated piece of the surface.
+over the body, where H' and J' belong to the test function v, I_k is the current through port k, and
+u is 0 on the axis and constant along each insulated piece of the surface.
 
 Bermúdez, López-Rodríguez, Pena, Rodríguez, Salgado and Venegas, "Numerical solution of an
 axisymmetric eddy current model with current and voltage excitations". Their currents leave the
 conductor; ours enter it.
 """
 
+from collections.abc import Callable, Sequence
+
+from quasiflux.forms.frames import Axisymmetric
+
 import ufl
 from ufl import Form, Measure, grad, inner, pi
 from ufl.core.expr import Expr
+
+
+def weak_form(
+    unknowns: Sequence[Expr],
+    tests: Sequence[Expr],
+    conductivity: Expr,
+    flux_density: Callable[[Expr], Expr],
+    dx: Measure,
+    ports: Measure,
+) -> tuple[list[Form | None], list[Form]]:
+    """Faraday's law for the law B(H), and the current through each port.
+
+    The unknowns are u and one voltage for each port. The second equation is closed by the circuit,
+    which subtracts that current.
+    """
+    (u, voltage), (v, q), frame = unknowns, tests, Axisymmetric(radius(unknowns[0]))
+    storage = frame.weight * inner(flux_density(frame.along(u)), frame.along(v)) * dx
+    faraday = resistance(u, v, conductivity, dx) - inner(voltage, inflow(v)) * ports
+    return [storage, None], [faraday, insulation(u, q, ports)]
+
+
+def mixed_terms(
+    unknowns: Sequence[Expr], tests: Sequence[Expr], scale: Expr, ds: Measure
+) -> list[Form]:
+    """What the residuals of u and of a surface potential gain, if u is not tied on the surface.
+
+    The potential is `scale` times the second unknown, and keeps current from crossing `ds`.
+    """
+    (u, potential), (v, q) = unknowns, tests
+    return [-scale * inner(potential, inflow(v)) * ds, -insulation(u, scale * q, ds)]
+
+
+def cavities(u: Expr, v: Expr, permeability: float, length: Expr, rims: Measure) -> Form:
+    """The storage of unmeshed cavities, in each of which u is the constant of its rim.
+
+    That is 2π μ u v ∫ dA / r, or the integral of ln r around the rim. Any `length` will do.
+    """
+    into_cavity = ufl.FacetNormal(ufl.domain.extract_unique_domain(u))[0]
+    return -2 * pi * permeability * ufl.ln(radius(u) / length) * into_cavity * inner(u, v) * rims
 
 
 def radius(u: Expr) -> Expr:
@@ -47,7 +91,7 @@ def current(v: Expr, ds: Measure) -> Form:
 
 
 def insulation(u: Expr, potential: Expr, ds: Measure) -> Form:
-    """∫ V inflow(u): the mixed formulation's constraint, whose multiplier V is the potential."""
+    """∫ V inflow(u): the power that enters at a potential V."""
     return inner(inflow(u), potential) * ds
 
 

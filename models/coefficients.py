@@ -1,8 +1,7 @@
 """Users' data as finite element functions and nodal values."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
 
 import basix
 import basix.ufl
@@ -15,12 +14,16 @@ from quasiflux.geometry import reference
 from quasiflux.geometry.mesh import Mesh
 from quasiflux.solvers import assembly
 from quasiflux.solvers.compilation import evaluated
+from quasiflux.solvers.constraints import Fixed
+from quasiflux.solvers.real_data import real
+from quasiflux.solvers.variables import Source, Unknown, by_part, index_of
 
 import ufl
 from dolfinx import fem
+from ufl.core.expr import Expr
 
 
-class Points:
+class CellPoints:
     """The same reference points in some local cells, at which data can be read."""
 
     def __init__(self, mesh: Mesh, cells: np.ndarray, within: np.ndarray) -> None:
@@ -46,7 +49,7 @@ class Points:
         values = self._evaluate(data.written)
         return mpi.together(comm, lambda: data.checked(values, t, self.x))
 
-    def _evaluate(self, expression: Any) -> np.ndarray:
+    def _evaluate(self, expression: Expr) -> np.ndarray:
         domain = self._mesh.domain
         # A drawing is meshed anew for each study, so coordinates are moved to this mesh.
         here = ufl.SpatialCoordinate(domain)
@@ -70,9 +73,18 @@ def by_region(
     for label, item in enumerate(data):
         cells = np.flatnonzero(labels == label)
         values[cells] = (
-            real(Points(mesh, cells, within).read(item)) if item.in_space else item.at(0)
+            real(CellPoints(mesh, cells, within).read(item)) if item.in_space else item.at(0)
         )
     return values
+
+
+def inner_nodes(mesh: Mesh, degree: int) -> fem.FunctionSpace:
+    """A discontinuous space whose nodes lie inside the cells, away from jumps of the data."""
+    if degree == 0:
+        return assembly.discontinuous(mesh.domain, 0)
+    cell, variant = mesh.domain.basix_cell(), basix.LagrangeVariant.gl_centroid
+    element = basix.ufl.element("DG", cell, degree, lagrange_variant=variant)
+    return fem.functionspace(mesh.domain, element)
 
 
 class Coefficient:
@@ -80,23 +92,19 @@ class Coefficient:
 
     def __init__(self, mesh: Mesh, labels: np.ndarray, data: Sequence[Data], degree: int) -> None:
         degree = degree if any(item.in_space for item in data) else 0
-        variant = basix.LagrangeVariant.gl_centroid if degree else basix.LagrangeVariant.unset
-        element = basix.ufl.element(
-            "DG", mesh.domain.basix_cell(), degree, lagrange_variant=variant
-        )
-        space = fem.functionspace(mesh.domain, element)
+        space = inner_nodes(mesh, degree)
         self.function = fem.Function(space, dtype=np.float64)
         self.in_time = any(item.in_time for item in data)
         within = space.element.interpolation_points
         self._parts = [
-            (item, Points(mesh, np.flatnonzero(labels == label), within))
+            (item, CellPoints(mesh, np.flatnonzero(labels == label), within))
             for label, item in enumerate(data)
             if not item.is_zero
         ]
         self._dofs = space.dofmap.list
         self._time: float | None = None
 
-    def at(self, t: float = 0.0) -> Any:
+    def at(self, t: float = 0.0) -> fem.Function:
         """The function, holding the values at a time."""
         if self._time is None or (self.in_time and t != self._time):
             for item, points in self._parts:
@@ -106,16 +114,10 @@ class Coefficient:
         return self.function
 
 
-def real(values: np.ndarray) -> np.ndarray:
-    if np.iscomplexobj(values):
-        raise InputError("an input is complex. Phasors belong to studies at a frequency above 0.")
-    return values
-
-
 class Nodes:
     """Some dofs of a Lagrange space, at which data can be read."""
 
-    def __init__(self, mesh: Mesh, space: Any, dofs: np.ndarray) -> None:
+    def __init__(self, mesh: Mesh, space: fem.FunctionSpace, dofs: np.ndarray) -> None:
         self.dofs, self._comm = dofs, mesh.comm
         cell_dofs = space.dofmap.list
         wanted = np.zeros(assembly.local_size(space), dtype=bool)
@@ -125,15 +127,15 @@ class Nodes:
         cells, self._local = np.divmod(where[dofs], cell_dofs.shape[1])
         used = np.bincount(cells, minlength=len(cell_dofs)) > 0
         cells, self._cell = np.flatnonzero(used), np.cumsum(used)[cells] - 1
-        self._points = Points(mesh, cells, space.element.interpolation_points)
+        self._points = CellPoints(mesh, cells, space.element.interpolation_points)
         self.x = self._points.x[:, self._cell, self._local]
 
     @classmethod
-    def on_boundary(cls, mesh: Mesh, space: Any, name: str) -> "Nodes":
+    def on_boundary(cls, mesh: Mesh, space: fem.FunctionSpace, name: str) -> "Nodes":
         mesh.domain.topology.create_connectivity(mesh.dim - 1, mesh.dim)
         return cls(mesh, space, fem.locate_dofs_topological(space, mesh.dim - 1, mesh.facets(name)))
 
-    def read(self, data: Data, t: float = 0.0) -> Any:
+    def read(self, data: Data, t: float = 0.0) -> np.ndarray | complex:
         """One value for each dof, or one number for all. Collective."""
         if not data.in_space:
             return data.at(t)
@@ -142,23 +144,72 @@ class Nodes:
         return mpi.together(self._comm, lambda: data.on(self.x, t))
 
 
-class Dirichlet:
-    """Values on named boundaries. Where two meet, the later one holds."""
+def fixed_values(mesh: Mesh, unknown: Unknown, values: Mapping[str, Data]) -> list[Fixed]:
+    """The constraint on each of some named boundaries."""
+    found = []
+    for name, data in values.items():
+        nodes = Nodes.on_boundary(mesh, unknown.function_space, name)
+        found.append(
+            Fixed(unknown, nodes.dofs, None if data.is_zero else partial(nodes.read, data))
+        )
+    return found
 
-    def __init__(self, mesh: Mesh, space: Any, values: Mapping[str, Data]) -> None:
-        self.nodes = {name: Nodes.on_boundary(mesh, space, name) for name in values}
-        self.dofs = np.concatenate([np.empty(0, int), *(n.dofs for n in self.nodes.values())])
-        self._values = values
-        self.is_zero = all(data.is_zero for data in values.values())
 
-    def at(self, t: float, size: int) -> np.ndarray:
-        """A vector of `size` slots that is zero off these boundaries."""
-        parts = [(self.nodes[k].dofs, self.nodes[k].read(v, t)) for k, v in self._values.items()]
-        vector = np.zeros(size, dtype=np.result_type(float, *(values for _, values in parts)))
-        for dofs, values in parts:
-            vector[dofs] = values
-        return vector
+def cell_sources(
+    mesh: Mesh,
+    labels: np.ndarray,
+    data: Sequence[Data | None],
+    make_space: Callable[[], fem.FunctionSpace],
+) -> list[Source]:
+    """Sources that add up to each region's data.
 
-    def filler(self, size: int) -> Callable[[float], np.ndarray] | None:
-        """The values as the time integrator takes them."""
-        return None if self.is_zero else lambda t: real(self.at(t, size))
+    Data that are uniform in their region take one value each, which makes them cheap in time.
+    The others are interpolated into the discontinuous space that `make_space` gives.
+    """
+    given = {k: item for k, item in enumerate(data) if item is not None and not item.is_zero}
+    sources = []
+    if uniform := {label: item for label, item in given.items() if not item.in_space}:
+        parts = np.full(len(data), -1)
+        parts[list(uniform)] = np.arange(len(uniform))
+        sources.append(uniform_source(mesh, parts[labels], list(uniform.values())))
+    for in_time in (False, True):
+        if varying := {k: d for k, d in given.items() if d.in_space and d.in_time == in_time}:
+            sources.append(_varying_source(mesh, labels, varying, make_space()))
+    return sources
+
+
+def uniform_source(mesh: Mesh, parts: np.ndarray, data: Sequence[Data]) -> Source:
+    """One value for each part of the mesh."""
+
+    def read(t: float) -> np.ndarray:
+        return np.array([item.at(t) for item in data])
+
+    in_time = any(item.in_time for item in data)
+    return Source(*by_part(mesh.domain, parts), len(data), read, in_time)
+
+
+def _varying_source(
+    mesh: Mesh, labels: np.ndarray, data: Mapping[int, Data], space: fem.FunctionSpace
+) -> Source:
+    nodes = space.element.interpolation_points
+    points = [CellPoints(mesh, np.flatnonzero(labels == label), nodes) for label in data]
+    dofs = space.dofmap.list[np.concatenate([each.cells for each in points])].ravel()
+
+    def read(t: float) -> np.ndarray:
+        pairs = zip(points, data.values(), strict=True)
+        return np.concatenate([each.read(item, t).ravel() for each, item in pairs])
+
+    in_time = any(item.in_time for item in data.values())
+    return Source(space, index_of(space, dofs), len(dofs), read, in_time)
+
+
+def boundary_source(mesh: Mesh, space: fem.FunctionSpace, boundary: str, data: Data) -> Source:
+    """Data on a boundary, at the nodes of a Lagrange space."""
+    if not data.in_space:
+        return uniform_source(mesh, np.zeros(len(mesh.nodes), dtype=int), [data])
+    nodes = Nodes.on_boundary(mesh, space, boundary)
+
+    def read(t: float) -> np.ndarray:
+        return np.asarray(nodes.read(data, t))
+
+    return Source(space, index_of(space, nodes.dofs), len(nodes.dofs), read, data.in_time)

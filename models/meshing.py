@@ -1,12 +1,12 @@
 """What models ask of a mesh, and the warnings about one that falls short."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from quasiflux.core.data import Data
 from quasiflux.core.errors import place
+from quasiflux.core.inputs import Input
 from quasiflux.core.materials import Material
 from quasiflux.core.units import engineering
 from quasiflux.geometry.checks.layer_thickness import CoarseLayer, coarse_layers
@@ -30,18 +30,20 @@ def skin_depths(
     }
 
 
-def details(inputs: Any, grid: np.ndarray | None = None) -> tuple[Detail, ...]:
+def details(inputs: Input, grid: np.ndarray | None = None) -> tuple[Detail, ...]:
     """The formulas and functions of position among a model's inputs, over a grid of times."""
     ends = np.zeros(1) if grid is None else grid[1:]
     times = tuple(np.unique(ends[np.linspace(0, len(ends) - 1, 16).round().astype(int)]).tolist())
-    tables = [("", [(k, v) for k, v in inputs if k in _LEVELS], None, None)]
-    tables += [(f"regions.{name}.", table, name, None) for name, table in inputs.regions.items()]
-    tables += [(f"boundaries.{n}.", table, None, n) for n, table in inputs.boundaries.items()]
+    given = dict(inputs)
+    tables: list[tuple[str, Iterable[tuple[str, object]], str | None, str | None]]
+    tables = [("", [(key, value) for key, value in inputs if key in _LEVELS], None, None)]
+    tables += [(f"regions.{n}.", table, n, None) for n, table in given["regions"].items()]
+    tables += [(f"boundaries.{n}.", table, None, n) for n, table in given["boundaries"].items()]
     return tuple(
         Detail(at + key, data, times if data.in_time else (0.0,), region, boundary, key in _LEVELS)
         for at, table, region, boundary in tables
         for key, data in table
-        if isinstance(data, Data) and data.in_space and not data.is_ufl
+        if isinstance(data, Data) and data.is_formula_in_space
     )
 
 

@@ -1,20 +1,14 @@
-"""Joins the unbounded exterior to the finite elements of a model."""
+"""Which edges of a mesh face the unbounded exterior, and checks on its far field."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
-from quasiflux.bem.exterior import Coupling, Exterior, require_memory
-from quasiflux.core import mpi
+from quasiflux.bem.exterior import require_memory
 from quasiflux.core.errors import InputError
 from quasiflux.core.units import engineering
 from quasiflux.geometry.mesh import Mesh
 from quasiflux.geometry.outline import Outline, outline
-from quasiflux.solvers import assembly
-from quasiflux.solvers.numbering import Numbering
-
-_MANY_PANELS = 4000
 
 
 def open_edges(mesh: Mesh, closed: Iterable[str], degree: int) -> Outline:
@@ -49,48 +43,3 @@ def require_enclosing(edges: Outline, radius: float, key: str) -> None:
             f"exterior.{key}: a circle of radius {engineering(radius, 'm')} does not enclose the "
             f"model. Make it more than {engineering(1.001 * reach, 'm')}."
         )
-
-
-class OpenBoundary:
-    """The exterior's block, on slots after those of the space that copy the trace's dofs."""
-
-    def __init__(
-        self,
-        edges: Outline,
-        space: Any,
-        numbering: Numbering,
-        radius: float | None,
-        coupling: Coupling,
-    ) -> None:
-        self.exterior = Exterior(edges, space, radius, coupling)
-        indices, dofs = space.dofmap.index_map, self.exterior.dofs
-        self._own = (dofs >= indices.local_range[0]) & (dofs < indices.local_range[1])
-        self._local = dofs[self._own] - indices.local_range[0]
-        self.numbering = numbering.extended(self.trace(numbering.index))
-        self._first = assembly.local_size(space)
-        self.slots = slice(self._first, self._first + len(dofs))
-        self.warnings = [
-            f"The open boundary has {len(edges):,} panels. Time grows with their cube."
-        ] * (len(edges) > _MANY_PANELS)
-
-    def trace(self, values: np.ndarray) -> np.ndarray:
-        """The values on the boundary, on every rank."""
-        trace = np.zeros(len(self._own), dtype=values.dtype)
-        trace[self._own] = values[self._local]
-        return mpi.total(self.exterior.comm, trace)
-
-    def matrix(self, coefficient: float, size: int) -> assembly.Matrix:
-        return coefficient * self.exterior.injected(self._first, size)
-
-    def load(self, value_jump: np.ndarray, flux_load: np.ndarray, size: int) -> np.ndarray:
-        """This rank's share of S g + ⟨h, v⟩, from g and ⟨h, v⟩ on the whole trace."""
-        rows = self.exterior.rows
-        share = self.exterior.block @ value_jump + flux_load[rows]
-        load = np.zeros(size, dtype=share.dtype)
-        load[self._first + rows] = share
-        return load
-
-
-def filled(boundary: OpenBoundary | None, values: np.ndarray) -> np.ndarray:
-    """A solution in all of the field's slots, from its values at the space's dofs."""
-    return np.r_[values, boundary.trace(values)] if boundary else values

@@ -6,7 +6,7 @@ from quasiflux.core.errors import AccuracyWarning, ConvergenceError, InputError,
 from quasiflux.core.lazy import exports
 
 if TYPE_CHECKING:
-    from quasiflux import geometry, solvers
+    from quasiflux import geometry, solvers, studies
     from quasiflux.core.materials import Material
     from quasiflux.geometry.mesh import Mesh
     from quasiflux.geometry.reading.any_file import read_mesh
@@ -52,6 +52,7 @@ __all__ = [
     "read_mesh",
     "read_results",
     "solvers",
+    "studies",
     "wasserstein",
 ]
 
@@ -64,6 +65,7 @@ __getattr__ = exports(
         "EddyCurrent": "models.eddy.model",
         "Step": "results.step",
         "solvers": "solvers",
+        "studies": "studies",
         "Sandpile": "models.critical.sandpile",
         "Superconductor": "models.critical.superconductor",
         "wasserstein": "models.critical.transport",

@@ -96,9 +96,9 @@ def mesh(
 ) -> None:
     """List the regions, boundaries, cell counts, extent and quality of a mesh."""
     _start()
+    from quasiflux.core.view import View
     from quasiflux.geometry.checks.description import describe
     from quasiflux.geometry.resolution import Resolution
-    from quasiflux.results.fields import View
     from quasiflux.results.pictures.field_pictures import draw_mesh
     from quasiflux.results.quantities import aligned
 

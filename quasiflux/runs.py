@@ -31,7 +31,7 @@ def build(case: Case, mesh: Mesh | None = None) -> Model:
 
 def check(case: Case) -> tuple[str, list[str]]:
     """Mesh and check a case without solving. Returns a description and the warnings."""
-    mesh, warnings = build(case)._check(case.values.study)
+    mesh, warnings = build(case).check(case.values.study)
     return describe(mesh).overview, warnings
 
 
@@ -52,5 +52,5 @@ def solve(case: Case, out: Path, plots: bool = True, resume: bool = False) -> Re
             )
         stored_case = cache(lambda: write_case(case, model.degree, folder))
         recorder = Recorder(folder, identity, resumption, on_start=stored_case)
-        result = model._run(case.values.study, recorder)
-        return result._write(folder, plots, mpi.from_root(folder.comm, stored_case))
+        result = model.run(case.values.study, recorder)
+        return result.write_to(folder, plots, mpi.from_root(folder.comm, stored_case))

@@ -1,99 +1,111 @@
 """Fields that are computed when first asked for, and their values at points of each cell."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from quasiflux.core.errors import MissingName, unknown
+from quasiflux.core.errors import InputError, MissingName, unknown
 from quasiflux.geometry import reference
 from quasiflux.geometry.mesh import Mesh
-from quasiflux.solvers.assembly import function
+from quasiflux.solvers import assembly
+from quasiflux.solvers.compilation import evaluator
+from quasiflux.solvers.problem import OutsideFields
+from quasiflux.solvers.solution import Solution
+from quasiflux.solvers.variables import Rate, Unknown, power_of, variables_in
 
 from dolfinx import fem
-
-
-class Field(NamedTuple):
-    make: Callable[[], Any]
-    """Returns a DOLFINx function in a Lagrange space, continuous or not. Collective."""
-    unit: str
-
-
-@dataclass(frozen=True)
-class View:
-    """How a model's fields are best shown."""
-
-    pictures: tuple[str, ...] = ()
-    """The fields that the report draws."""
-    axes: tuple[str, ...] = ("x", "y", "z")
-    lines: str | None = None
-    """A field whose contours are drawn over the others."""
-    lines_label: str = ""
-    mirror: bool = False
-    """Whether to show the other side of the axis x = 0 too."""
-    relief: str | None = None
-    """A field that is a height, to be drawn in 3-D."""
-    loop: tuple[str, str] | None = None
-    """Two series to chart against each other."""
-
-
-class Beyond(NamedTuple):
-    """Fields outside the mesh."""
-
-    contains: Callable[[np.ndarray], np.ndarray]
-    """Which points (point, coordinate) lie there."""
-    values: Callable[[np.ndarray], Mapping[str, np.ndarray]]
-    """Arrays (point, component) by name. Other fields are zero there. Neither communicates."""
+from ufl.core.expr import Expr
 
 
 @dataclass(frozen=True, eq=False)
-class Fields(Mapping[str, Any]):
-    """DOLFINx functions by name. Under MPI, ask for a field on all ranks."""
+class Field:
+    """A field to report. At a frequency, a quadratic one is its mean over time.
 
-    sources: Mapping[str, Field]
-    beyond: "Beyond | None" = None
-    _made: dict[str, Any] = field(default_factory=dict, repr=False)
+    Args:
+        expression: UFL in the problem's unknowns, or a Python function that makes the DOLFINx
+            function for a solution.
+        degree: That of the discontinuous space into which UFL is interpolated. A Lagrange
+            unknown alone keeps its own space if no degree is given.
+    """
+
+    expression: Expr | Callable[..., fem.Function]
+    unit: str = "1"
+    degree: int | None = None
+
+    def __post_init__(self) -> None:
+        if getattr(self.expression, "ufl_shape", ()) not in ((), (1,), (2,), (3,)):
+            raise InputError("a field is a number or a vector of up to three. Split it into parts.")
+        if isinstance(self.expression, Unknown) and self.expression.ufl_element().is_mixed:
+            raise InputError("a mixed unknown is several fields. Take them apart with ufl.split.")
+
+    def __call__(self, solution: Solution) -> fem.Function:
+        expression, domain = self.expression, solution.system.mesh.domain
+        if not isinstance(expression, Expr):
+            return expression(solution)
+        is_whole = isinstance(expression, Unknown | Rate) and expression.index is None
+        if is_whole and self.degree is None and expression.ufl_element().family_name == "P":
+            return assembly.function(expression.function_space, solution.values(expression))
+        degree = self.degree
+        if degree is None:
+            degree = min(solution.system.fields[0].ufl_element().embedded_superdegree, 3)
+        space = assembly.discontinuous(domain, degree, expression.ufl_shape)
+        at_nodes = evaluator(expression, domain, space.element.interpolation_points)
+        cells = np.arange(solution.system.mesh.owned, dtype=np.int32)
+        values = solution.evaluate(
+            variables_in(expression),
+            lambda: at_nodes(cells),
+            power_of(expression),
+        )
+        made = fem.Function(space, dtype=values.dtype)
+        made.x.array[assembly.cell_dofs(space, cells).ravel()] = values.ravel()
+        made.x.scatter_forward()
+        return made
+
+
+class Fields(Mapping[str, fem.Function]):
+    """The DOLFINx functions of a solution by name. Under MPI, ask for a field on all ranks."""
+
+    def __init__(self, solution: Solution) -> None:
+        self._solution, self._outputs = solution, solution.system.problem.fields
+        self._made: dict[str, fem.Function] = {}
+        self.outside: OutsideFields | None = solution.outside
 
     def unit(self, name: str) -> str:
-        return self.sources[name].unit
+        return self._outputs[name].unit
 
-    def __getitem__(self, name: str) -> Any:
-        if name not in self.sources:
-            raise MissingName(unknown("field", name, self.sources))
+    def __getitem__(self, name: str) -> fem.Function:
+        if name not in self._outputs:
+            raise MissingName(unknown("field", name, self._outputs))
         if name not in self._made:
-            self._made[name] = self.sources[name].make()
+            self._made[name] = self._outputs[name](self._solution)
             self._made[name].name = name
         return self._made[name]
 
     def __contains__(self, name: object) -> bool:
-        return name in self.sources
+        return name in self._outputs
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self.sources)
+        return iter(self._outputs)
 
     def __len__(self) -> int:
-        return len(self.sources)
+        return len(self._outputs)
 
 
-def values_at(function: Any, points: np.ndarray) -> np.ndarray:
+def gradient_degree(mesh: Mesh, degree: int) -> int:
+    """The degree in which to report a gradient. On curved cells that is no polynomial."""
+    return degree - 1 if mesh.element.degree == 1 else degree
+
+
+def values_at(function: fem.Function, points: np.ndarray) -> np.ndarray:
     """Values at the same reference points of every local cell: (cell, point, component)."""
     space = function.function_space
     dofs = function.x.array.reshape(-1, space.dofmap.index_map_bs)[space.dofmap.list]
     return reference.tabulate(space.element.basix_element, points)[0] @ dofs
 
 
-def derived(space: Any, compute: Callable[..., np.ndarray], *functions: Any) -> Any:
-    """Interpolate `compute(*values of functions)` into a discontinuous Lagrange space."""
-    points = space.element.interpolation_points
-    values = compute(*(values_at(source, points) for source in functions))
-    ordered = np.empty((space.dofmap.list.size, space.dofmap.index_map_bs), dtype=values.dtype)
-    ordered[space.dofmap.list] = values
-    return function(space, ordered)
-
-
 def gradient_at(
-    space: Any, values: np.ndarray, nodes: np.ndarray, points: np.ndarray
+    space: fem.FunctionSpace, values: np.ndarray, nodes: np.ndarray, points: np.ndarray
 ) -> np.ndarray:
     """The gradient of a scalar Lagrange function in cells with these geometry nodes and dof
     `values`, at the same reference points of each: (cell, point, coordinate)."""
@@ -104,13 +116,3 @@ def gradient_at(
     return (np.stack([values @ table.T for table in slopes], axis=-1)[:, :, None] @ inverse)[
         :, :, 0
     ]
-
-
-def gradient(mesh: Mesh, space: Any, values: np.ndarray) -> Any:
-    """The gradient of a scalar Lagrange function, cell by cell."""
-    degree = space.element.basix_element.degree - (mesh.element.degree == 1)
-    target = fem.functionspace(mesh.domain, ("DG", degree, (mesh.dim,)))
-    points = target.element.interpolation_points
-    return derived(
-        target, lambda: gradient_at(space, values[space.dofmap.list], mesh.nodes, points)
-    )

@@ -1,7 +1,5 @@
 """Quadrature points of a mesh, for comparing fields with formulas that UFL cannot state."""
 
-from typing import Any
-
 import basix
 import numpy as np
 
@@ -10,6 +8,8 @@ from quasiflux.geometry import reference
 from quasiflux.geometry.mesh import Mesh
 from quasiflux.results.fields import gradient_at, values_at
 from quasiflux.solvers.assembly import local_size
+
+from dolfinx import fem
 
 
 class Quadrature:
@@ -26,17 +26,19 @@ class Quadrature:
         self.weights = weights * np.abs(np.linalg.det(jacobians))
         self.x = np.moveaxis(reference.map_points(mesh.element, nodes, self.points), -1, 0)
 
-    def values(self, function: Any) -> np.ndarray:
+    def values(self, function: fem.Function) -> np.ndarray:
         """A Lagrange function at the points; for vectors, with the component first."""
         values = np.moveaxis(values_at(function, self.points)[: self._mesh.owned], -1, 0)
         return values[0] if len(values) == 1 else values
 
-    def gradient(self, function: Any) -> np.ndarray:
+    def gradient(self, function: fem.Function) -> np.ndarray:
         space = function.function_space
         dofs, nodes = function.x.array[space.dofmap.list], self._mesh.nodes
         return np.moveaxis(gradient_at(space, dofs, nodes, self.points)[: self._mesh.owned], -1, 0)
 
-    def load(self, space: Any, values: np.ndarray, slopes: np.ndarray | None = None) -> np.ndarray:
+    def load(
+        self, space: fem.FunctionSpace, values: np.ndarray, slopes: np.ndarray | None = None
+    ) -> np.ndarray:
         """This rank's share of ∫ values v + slopes·∇v, for each function v of a Lagrange space."""
         shapes, *tables = reference.tabulate(space.element.basix_element, self.points, 1)
         local = (values * self.weights) @ shapes
@@ -48,6 +50,6 @@ class Quadrature:
         dofs = space.dofmap.list[: self._mesh.owned]
         return np.bincount(dofs.ravel(), local.ravel(), local_size(space))
 
-    def integral(self, values: np.ndarray) -> Any:
+    def integral(self, values: np.ndarray) -> complex:
         """The integral over all ranks, summed over any leading axes."""
         return mpi.total(self._mesh.comm, (values * self.weights).sum())

@@ -1,22 +1,12 @@
 """Named values with SI units."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from quasiflux.core.errors import MissingName, unknown
-
-
-class Quantity(NamedTuple):
-    """A number, or an array with one entry for each frequency or time."""
-
-    value: Any
-    unit: str
-
-
-type Quantities = dict[str, Quantity]
-
+from quasiflux.core.quantity import Quantities, Quantity
 
 FORMAT = 1
 """The version of summary.json and series.csv."""
@@ -77,7 +67,7 @@ def matrix_entries(kind: str, names: Sequence[str], matrix: np.ndarray, unit: st
     }
 
 
-def columns(quantities: Mapping[str, Quantity]) -> Iterator[tuple[str, Any]]:
+def columns(quantities: Mapping[str, Quantity]) -> Iterator[tuple[str, np.ndarray | float]]:
     """Headers with units, and real values: a complex quantity makes two columns."""
     for name, (value, unit) in quantities.items():
         if np.iscomplexobj(value):

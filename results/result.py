@@ -3,9 +3,10 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -18,14 +19,19 @@ from quasiflux.core.errors import (
     unknown,
 )
 from quasiflux.core.units import engineering
+from quasiflux.core.view import View
 from quasiflux.geometry.mesh import Mesh
-from quasiflux.results.fields import Fields, View
+from quasiflux.results.fields import Fields
+from quasiflux.results.pictures.animation import animate
 from quasiflux.results.pictures.curves import draw_curves, families
-from quasiflux.results.pictures.field_pictures import draw_field
+from quasiflux.results.pictures.field_pictures import draw_field, draw_mesh
 from quasiflux.results.quantities import ByName, Quantities, is_series, row
-from quasiflux.results.report.run_report import write_report
+from quasiflux.results.report.run_report import Contents, Picture, write_report
 from quasiflux.results.storage import files
 from quasiflux.results.storage.folder import Folder
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -49,7 +55,7 @@ class Result(ByName):
     axis: str | None = None
     """The quantity that a series runs along: "frequency" or "time"."""
     view: View = field(default_factory=View)
-    _streamed: Sequence[tuple[float, Path]] | None = None
+    streamed: Sequence[tuple[float, Path]] | None = None
     """The field files, if the run wrote its steps as it went."""
 
     def __post_init__(self) -> None:
@@ -68,7 +74,7 @@ class Result(ByName):
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.model}: {len(self)} quantities>"
 
-    def plot(self, name: str, file: str | PathLike[str] | None = None) -> Any:
+    def plot(self, name: str, file: str | PathLike[str] | None = None) -> "Figure | None":
         """Draw a field, or the curves of a series, and return the matplotlib figure on rank 0."""
         if name not in self.fields and self.axis and name in (*self._curves(), "loop"):
             return self.plot_curves(name, file)
@@ -76,7 +82,7 @@ class Result(ByName):
         title = "".join(engineering(*last[name]) for name in ("frequency", "time") if name in last)
         return draw_field(self.mesh, self.fields, self.view, name, title, file)
 
-    def plot_curves(self, name: str, file: str | PathLike[str] | None = None) -> Any:
+    def plot_curves(self, name: str, file: str | PathLike[str] | None = None) -> "Figure | None":
         """Chart a series, or a family such as "loss", and return the figure on rank 0."""
         if self.axis is None:
             raise InputError("this result is no series. Run a sweep or a transient study.")
@@ -96,24 +102,50 @@ class Result(ByName):
     def save(self, folder: str | PathLike[str], plots: bool = True) -> None:
         """Write the numbers, fields, pictures and report, as `quasiflux solve` does."""
         with Folder(folder, self.mesh.comm) as opened:
-            replace(self, _streamed=None)._write(opened, plots)
+            replace(self, streamed=None).write_to(opened, plots)
 
-    def _write_data(self, folder: Folder) -> None:
+    def write_data(self, folder: Folder) -> None:
+        """Write the series and the fields."""
         series = {n: q for n, q in self.quantities.items() if is_series(q) or not self.axis}
         mpi.on_root(folder.comm, lambda: folder.write("series.csv", files.series_text(series)))
         written = files.FieldFiles(folder)
-        for time, fields in self._frames():
+        for time, fields in self.saved_frames():
             written.add(self.mesh, fields, time)
 
-    def _frames(self) -> Iterator[tuple[float, Fields]]:
+    def saved_frames(self) -> Iterator[tuple[float, Fields]]:
+        """The fields that go into files, each with its time or frequency."""
         last = row(self.quantities, -1)
         yield next((last[n].value for n in ("frequency", "time") if n in last), 0.0), self.fields
 
-    def _write(self, folder: Folder, plots: bool, case: str = "") -> Self:
+    def _pictures(self) -> Iterator[Picture]:
+        mesh, view = self.mesh, self.view
+        if self.axis and len(self[self.axis]) > 1:
+            for name in [*families(self.quantities, self.axis), *(["loop"] if view.loop else [])]:
+                yield Picture("Curves", f"{name}_curves.png", partial(self.plot_curves, name))
+        for name in view.pictures:
+            yield Picture("Fields", f"{name}.png", partial(self.plot, name))
+        frames = mesh.comm.bcast(self.streamed)
+        if frames and len(frames) > 1 and view.pictures and mesh.dim == 2:
+            unit = self.fields.unit(view.pictures[0])
+            yield Picture("Fields", "animation.gif", partial(animate, mesh, view, unit, frames))
+        if mesh.dim == 2:
+            yield Picture("Mesh", "mesh.png", partial(draw_mesh, mesh, view))
+
+    def write_to(self, folder: Folder, plots: bool, case: str = "") -> Self:
         """Write the numbers, then the report, then the summary that marks success."""
-        if self._streamed is None:
-            self._write_data(folder)
-        failures = write_report(self, folder, plots, case)
+        if self.streamed is None:
+            self.write_data(folder)
+        contents = Contents(
+            title=self.model,
+            mesh=self.mesh,
+            unknowns=self.unknowns,
+            quantities=self.quantities,
+            axis=self.axis,
+            warnings=self.warnings,
+            notes=self.notes,
+            case=case,
+        )
+        failures = write_report(contents, list(self._pictures()) if plots else [], folder)
         text = files.summary_text(
             self.quantities,
             model=self.model,

@@ -1,29 +1,21 @@
 """One step of a transient run."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING
 
-import numpy as np
-
+from quasiflux.core.quantity import Quantities, Quantity
 from quasiflux.core.units import engineering
+from quasiflux.core.view import View
 from quasiflux.geometry.mesh import Mesh
-from quasiflux.results.fields import Fields, View
+from quasiflux.results.fields import Fields
 from quasiflux.results.pictures.field_pictures import draw_field
-from quasiflux.results.quantities import ByName, Quantities, Quantity, row
-from quasiflux.solvers.assembly import local_size
+from quasiflux.results.quantities import ByName, row
 
-
-@dataclass(frozen=True)
-class Memory:
-    """What a run needs in order to go on from a step, in a form that any rank count can use."""
-
-    cells: dict[str, np.ndarray] = field(default_factory=dict)
-    """Arrays with one row for each local cell."""
-    shared: dict[str, np.ndarray] = field(default_factory=dict)
-    """Arrays that are the same on all ranks."""
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,28 +27,12 @@ class Step(ByName):
     fields: Fields
     view: View
     _measure: Callable[[], Quantities]
-    _memory: Callable[[], Memory]
-    _end_weight: float = 0.5
-    """The weight of this step's end, against its start, in integrals over time."""
 
     @cached_property
     def quantities(self) -> Quantities:  # type: ignore[override]
         return row({"time": Quantity(self.time, "s"), **self._measure()}, 0)
 
-    def plot(self, name: str, file: str | PathLike[str] | None = None) -> Any:
+    def plot(self, name: str, file: str | PathLike[str] | None = None) -> "Figure | None":
         """Draw a field, and return the matplotlib figure on rank 0."""
-        return draw_field(
-            self.mesh, self.fields, self.view, name, engineering(self.time, "s"), file
-        )
-
-
-def by_cell(space: Any, values: np.ndarray) -> np.ndarray:
-    """The dofs of a scalar Lagrange function as rows of cells, for a Memory."""
-    return values[space.dofmap.list]
-
-
-def by_dof(space: Any, rows: np.ndarray) -> np.ndarray:
-    """The inverse of `by_cell`."""
-    values = np.zeros(local_size(space))
-    values[space.dofmap.list] = rows
-    return values
+        title = engineering(self.time, "s")
+        return draw_field(self.mesh, self.fields, self.view, name, title, file)

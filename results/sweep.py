@@ -29,7 +29,7 @@ class Sweep(Result):
     """The impedance matrix in ohms, (frequency, port, port)."""
     fields_at: Callable[[int], Fields]
     """The fields at the frequency with this index."""
-    _network: Network | str
+    network: Network | str
     """The equivalent circuit, or why there is none."""
 
     def write_spice(self, file: str | PathLike[str], name: str | None = None) -> None:
@@ -46,7 +46,7 @@ class Sweep(Result):
         text = self._touchstone(Real("ohm", "positive").parse(reference))
         mpi.on_root(self.mesh.comm, lambda: Path(file).write_text(text))
 
-    def _single(self) -> Result:
+    def single(self) -> Result:
         """The last frequency as a result of its own."""
         shared = {field.name: getattr(self, field.name) for field in fields(Result)}
         return replace(Result(**shared), quantities=row(self.quantities, -1), axis=None)
@@ -58,27 +58,27 @@ class Sweep(Result):
     def _spice(self, name: str) -> str:
         if not self.ports:
             raise InputError("this sweep has no ports. Give a conductor a current or a voltage.")
-        if isinstance(self._network, str):
-            raise InputError(f"there is no SPICE circuit for this sweep: {self._network}")
+        if isinstance(self.network, str):
+            raise InputError(f"there is no SPICE circuit for this sweep: {self.network}")
         frequency = self["frequency"]
         lowest = frequency[frequency > 0].min(initial=frequency.max())
         remark = f"quasiflux {self.model}, valid from {lowest:g} to {frequency.max():g} Hz"
-        return spice_text(self._network, self.ports, name, remark, lowest)
+        return spice_text(self.network, self.ports, name, remark, lowest)
 
     def _touchstone(self, reference: float) -> str:
         return touchstone_text(self["frequency"], self.impedance, self.ports, reference)
 
-    def _write_data(self, folder: Folder) -> None:
+    def write_data(self, folder: Folder) -> None:
         def write_circuits() -> None:
             folder.write(f"circuit{self._suffix}", self._touchstone(50.0))
-            if not isinstance(self._network, str):
+            if not isinstance(self.network, str):
                 folder.write("circuit.cir", self._spice("circuit"))
 
-        super()._write_data(folder)
+        super().write_data(folder)
         if self.ports:
             mpi.on_root(folder.comm, write_circuits)
 
-    def _frames(self) -> Iterator[tuple[float, Fields]]:
+    def saved_frames(self) -> Iterator[tuple[float, Fields]]:
         frequency = self["frequency"]
         if len(frequency) > _MOST_FRAMES:
             yield frequency[-1], self.fields

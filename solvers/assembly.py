@@ -6,59 +6,80 @@ is a load, and `load @ solution` summed over ranks is their product.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from scipy import sparse
 
 from quasiflux.core import mpi
-from quasiflux.core.errors import InputError
 from quasiflux.geometry.connectivity import outer_facets
 from quasiflux.solvers.compilation import compiled
 
 import ufl
-from dolfinx import fem
+from dolfinx import fem, la
+from dolfinx.mesh import EntityMap, Mesh
 
 type Matrix = sparse.csr_array
+type AnyForm = ufl.Form | fem.Form
+
+_discontinuous_spaces: WeakValueDictionary[object, fem.FunctionSpace] = WeakValueDictionary()
 
 
-def local_size(space: Any) -> int:
+def local_size(space: fem.FunctionSpace) -> int:
     """The number of degrees of freedom that this rank sees, owned or ghost."""
     indices = space.dofmap.index_map
     return (indices.size_local + indices.num_ghosts) * space.dofmap.index_map_bs
 
 
-def _real(values: np.ndarray) -> np.ndarray:
-    """On the complex build, users' real data come in complex arrays."""
-    if np.iscomplexobj(values) and values.imag.any():
-        raise InputError("a form has complex values. This solver takes real problems.")
-    return values.real.copy()
+def cell_dofs(space: fem.FunctionSpace, cells: np.ndarray | slice = slice(None)) -> np.ndarray:
+    """The positions in a function's array of the dofs of some cells, as an array (cell, dof)."""
+    blocks, width = space.dofmap.list[cells], space.dofmap.bs
+    if width == 1:
+        return blocks
+    return (width * blocks[..., None] + np.arange(width)).reshape(-1, width * blocks.shape[1])
 
 
-def assemble_matrix(form: Any, entity_maps: Sequence[Any] | None = None) -> Matrix:
+def discontinuous(domain: Mesh, degree: int, shape: tuple[int, ...] = ()) -> fem.FunctionSpace:
+    """The discontinuous Lagrange space. Those who ask for the same one share it."""
+    key = id(domain), degree, shape
+    if (space := _discontinuous_spaces.get(key)) is None:
+        element = ("DG", degree, shape) if shape else ("DG", degree)
+        space = _discontinuous_spaces[key] = fem.functionspace(domain, element)
+    return space
+
+
+def assemble_matrix(form: AnyForm, entity_maps: Sequence[EntityMap] = ()) -> Matrix:
     return assemble_matrices(compiled(form, entity_maps))[0]
 
 
-def assemble_matrices(*forms: Any) -> list[Matrix]:
+def assemble_matrices(*forms: AnyForm) -> list[Matrix]:
     """Matrices that share the pattern of the first, which must hold those of the others."""
-    forms = tuple(compiled(form) for form in forms)
-    target = fem.create_matrix(forms[0])
-    shape = tuple(local_size(space) for space in forms[0].function_spaces)
-    indices, starts = target.indices.copy(), target.indptr.astype(np.int32)
-    width = target.index_map(1).size_local + target.index_map(1).num_ghosts
-    matrices = []
-    for form in forms:
+    first, *others = (compiled(form) for form in forms)
+    target = fem.create_matrix(first)
+    shape = tuple(local_size(space) for space in first.function_spaces)
+    matrices: list[Matrix] = []
+    for form in (first, *others):
         target.data[:] = 0
         fem.assemble_matrix(target, form)
-        local = sparse.csr_array((_real(target.data), indices, starts), (shape[0], width))
-        matrices.append(local if local.shape == shape else local[:, : shape[1]])
+        matrices.append(local_matrix(target, shape, matrices[0] if matrices else None))
     return matrices
 
 
-def padded(matrix: Matrix, size: int) -> Matrix:
-    """A square matrix with empty rows and columns added up to `size`."""
-    starts = np.pad(matrix.indptr, (0, size - matrix.shape[0]), mode="edge")
-    return sparse.csr_array((matrix.data, matrix.indices, starts), (size, size))
+def local_matrix(
+    assembled: la.MatrixCSR, shape: tuple[int, ...], like: Matrix | None = None
+) -> Matrix:
+    """A copy of this rank's share of a DOLFINx matrix. It shares its pattern with `like`."""
+    entries, block = assembled.data.copy(), tuple(assembled.block_size)
+    width = assembled.index_map(1).size_local + assembled.index_map(1).num_ghosts
+    if like is not None and (width, block) == (shape[1], (1, 1)):
+        return sparse.csr_array((entries, like.indices, like.indptr), shape)
+    pattern = assembled.indices.copy(), assembled.indptr.astype(np.int32)
+    if block == (1, 1):
+        local = sparse.csr_array((entries, *pattern), (shape[0], width))
+    else:
+        blocks = entries.reshape(-1, *block)
+        local = sparse.bsr_array((blocks, *pattern), (shape[0], width * block[1])).tocsr()
+    return local if local.shape == shape else local[:, : shape[1]]
 
 
 def same_pattern(a: Matrix, b: Matrix) -> bool:
@@ -74,23 +95,27 @@ def shifted(stiffness: Matrix, shift: complex, mass: Matrix) -> Matrix:
     return sparse.csr_array((data, stiffness.indices, stiffness.indptr), stiffness.shape)
 
 
-def assemble_vector(form: Any) -> np.ndarray:
-    return _real(fem.assemble_vector(compiled(form)).array)
+def assemble_vector(form: AnyForm) -> np.ndarray:
+    return fem.assemble_vector(compiled(form)).array.copy()
 
 
-def integrate(form: Any) -> float:
+def assemble_scalar(form: AnyForm) -> float:
     """The value of a functional, summed over ranks."""
     form = compiled(form)
-    return float(_real(np.array(mpi.total(form.mesh.comm, fem.assemble_scalar(form)))))
+    return float(mpi.total(form.mesh.comm, fem.assemble_scalar(form)))
 
 
-def over_cells(domain: Any, cells: np.ndarray) -> Any:
+integrate = assemble_scalar
+"""The name under which the scripts of released demos, which users copy, import it."""
+
+
+def over_cells(domain: Mesh, cells: np.ndarray) -> ufl.Measure:
     """The measure on some cells. Forms on different cells share one compiled kernel."""
     owned = cells[cells < domain.topology.index_map(domain.topology.dim).size_local]
     return ufl.Measure("dx", domain, 1, subdomain_data=[(1, owned.astype(np.int32))])
 
 
-def over_facets(domain: Any, facets: np.ndarray) -> Any:
+def over_facets(domain: Mesh, facets: np.ndarray) -> ufl.Measure:
     """The measure on those of some facets that lie on the boundary."""
     topology = domain.topology
     topology.create_connectivity(topology.dim, topology.dim - 1)
@@ -99,32 +124,23 @@ def over_facets(domain: Any, facets: np.ndarray) -> Any:
     return ufl.Measure("ds", domain, 1, subdomain_data=[(1, entities)])
 
 
-def function(space: Any, values: np.ndarray, name: str = "f") -> Any:
+def function(space: fem.FunctionSpace, values: np.ndarray, name: str = "f") -> fem.Function:
     """A DOLFINx function with these real or complex values."""
     made = fem.Function(space, name=name, dtype=np.result_type(values, np.float64))
     made.x.array[:] = values.ravel()
     return made
 
 
-def cellwise(domain: Any, values: np.ndarray) -> Any:
+def constant(domain: Mesh, value: float | np.ndarray) -> fem.Constant:
+    """A real constant. Unlike a number in a form, another value needs no other kernel."""
+    return fem.Constant(domain, np.array(value, dtype=np.float64))
+
+
+def cellwise(domain: Mesh, values: np.ndarray) -> fem.Function:
     """The function with one given number or vector in each local cell, or in each owned one."""
-    space = fem.functionspace(domain, ("DG", 0, values.shape[1:]) if values.ndim > 1 else ("DG", 0))
+    space = discontinuous(domain, 0, values.shape[1:])
     ordered = np.zeros((len(space.dofmap.list), *values.shape[1:]))
     ordered[space.dofmap.list[: len(values), 0]] = values
     made = function(space, ordered)
     made.x.scatter_forward()
     return made
-
-
-def projection(mass: Any, loads: Sequence[Any]) -> Matrix:
-    """The matrix that takes the trial function of `loads` to its projection, cell by cell.
-
-    `mass` is a bilinear form on a scalar discontinuous space, and each load gives one component.
-    Cells outside the measure get zero.
-    """
-    size = mass.arguments()[0].ufl_function_space().element.space_dimension
-    blocks = assemble_matrix(mass).tobsr((size, size))
-    blocks.data = np.linalg.inv(blocks.data)
-    inverse = blocks.tocsr()
-    stacked = sparse.vstack([inverse @ assemble_matrix(load) for load in loads], format="csr")
-    return stacked[np.arange(stacked.shape[0]).reshape(len(loads), -1).T.ravel()]

@@ -13,19 +13,25 @@ import tempfile
 import zlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from quasiflux.core import mpi
 from quasiflux.core.errors import QuasifluxError, means_no_memory
+from quasiflux.solvers.measures import with_distinct_subdomains
+from quasiflux.solvers.real_data import copy_to_twins, with_real_data
+from quasiflux.solvers.symbolic import data_in
 
 import ufl
 from dolfinx import fem, jit
+from dolfinx.mesh import EntityMap, Mesh
 from ffcx.naming import compute_signature
 from ffcx.options import get_options
+from ufl.core.expr import Expr
+
+_REAL = np.dtype(np.float64)
 
 
 @cache
@@ -108,32 +114,44 @@ def _require_compiler() -> None:
         )
 
 
-def _number_type(items: Sequence[Any]) -> np.dtype:
-    return np.result_type(np.float64, *(item.dtype for item in items))
+def compiled(form: ufl.Form | fem.Form, entity_maps: Sequence[EntityMap] = ()) -> fem.Form:
+    """A UFL form, compiled in real arithmetic. Pass a compiled one again before each assembly."""
+    if not isinstance(form, fem.Form):
+        comm = form.ufl_domains()[0].ufl_cargo().comm
+        real_form, twins = with_real_data(with_distinct_subdomains(form))
+        build = partial(fem.form, real_form, dtype=_REAL, entity_maps=entity_maps)
+        form = _cached(comm, real_form, _REAL, lambda options: build(jit_options=options))
+        form.twins = twins
+    copy_to_twins(getattr(form, "twins", {}))
+    return form
 
 
-def compiled(form: Any, entity_maps: Sequence[Any] | None = None) -> Any:
-    """Compile a UFL form, in the number type of its data. A compiled one passes through."""
-    if isinstance(form, fem.Form):
-        return form
-    dtype = _number_type([*form.coefficients(), *form.constants()])
+def compiled_expression(
+    expression: Expr, domain: Mesh, points: np.ndarray, dtype: np.dtype
+) -> fem.Expression:
     return _cached(
-        form.ufl_domains()[0].ufl_cargo().comm,
-        form,
-        dtype,
-        lambda options: fem.form(form, dtype=dtype, jit_options=options, entity_maps=entity_maps),
-    )
-
-
-def evaluated(expression: Any, domain: Any, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """A UFL expression at reference points of some cells, as an array (cell, point, ...)."""
-    analysis = ufl.algorithms.analysis
-    data = [*analysis.extract_coefficients(expression), *analysis.extract_constants(expression)]
-    dtype = _number_type(data)
-    made = _cached(
         domain.comm,
         (expression, points),
         dtype,
         lambda options: fem.Expression(expression, points, domain.comm, None, options, dtype),
     )
-    return made.eval(domain, cells.astype(np.int32))
+
+
+def evaluator(
+    expression: Expr, domain: Mesh, points: np.ndarray
+) -> Callable[[np.ndarray], np.ndarray]:
+    """Gives a real UFL expression at reference points of some cells: (cell, point, ...)."""
+    real_expression, twins = with_real_data(expression)
+    kernel = compiled_expression(real_expression, domain, points, _REAL)
+
+    def at(cells: np.ndarray) -> np.ndarray:
+        copy_to_twins(twins)
+        return kernel.eval(domain, cells)
+
+    return at
+
+
+def evaluated(expression: Expr, domain: Mesh, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The same once, for an expression whose data may also be complex."""
+    dtype = np.result_type(_REAL, *(item.dtype for item in data_in(expression)))
+    return compiled_expression(expression, domain, points, dtype).eval(domain, cells)

@@ -15,9 +15,9 @@ from quasiflux.core import mpi
 from quasiflux.core.errors import ConvergenceError
 from quasiflux.core.method import Method
 from quasiflux.core.progress import progress
-from quasiflux.solvers.assembly import Matrix, shifted
+from quasiflux.solvers.linear import LinearSolver
 from quasiflux.solvers.numbering import Numbering
-from quasiflux.solvers.systems import Solver
+from quasiflux.solvers.operators import Operator
 
 _DECADES_PER_SHIFT = 2.0
 _MOST_STEPS = 200
@@ -37,22 +37,16 @@ class ReducedModel:
     mass: np.ndarray
     coupling: np.ndarray
 
-    def _gains(self, omega: np.ndarray) -> np.ndarray:
-        return 1 / (self.stiffness + 1j * omega[:, None] * self.mass)
-
-    def transfer(self, omega: np.ndarray) -> np.ndarray:
-        """Bᵀ (K + iωM)⁻¹ B, as an array (frequency, output, input)."""
-        return np.einsum("ji,fj,jk->fik", self.coupling, self._gains(omega), self.coupling)
-
-    def coefficients(self, omega: np.ndarray, inputs: np.ndarray) -> np.ndarray:
-        """The solution in the basis, (frequency, vector), for inputs (frequency, input)."""
-        return (self._gains(omega) * (inputs @ self.coupling.T)) @ self.modes.T
+    def coefficients(self, omega: float, inputs: np.ndarray) -> np.ndarray:
+        """The solutions in the basis, (vector, case), for inputs (input, case)."""
+        gains = 1 / (self.stiffness + 1j * omega * self.mass)
+        return self.modes @ (gains[:, None] * (self.coupling @ inputs))
 
 
 def reduce(
     numbering: Numbering,
-    stiffness: Matrix,
-    mass: Matrix,
+    stiffness: Operator,
+    mass: Operator,
     loads: np.ndarray,
     omega: np.ndarray,
     tolerance: float | None = None,
@@ -81,10 +75,10 @@ def reduce(
     with ExitStack() as stack, progress("Solving", len(bands)) as advance:
         solver = None
         for band in bands:
-            matrix = shifted(stiffness, np.sqrt(band[0] * band[-1]), mass)
+            matrix = stiffness.plus(np.sqrt(band[0] * band[-1]), mass)
             if solver is None:
                 solver = stack.enter_context(
-                    Solver(numbering, matrix, method=method, solves=solves)
+                    LinearSolver(numbering, matrix, method=method, solves=solves)
                 )
                 space.extend(solver.solve(loads))
             else:
@@ -96,7 +90,7 @@ def reduce(
     return space.model()
 
 
-def _converge(space: "_Space", solver: Solver, band: np.ndarray, tolerance: float) -> None:
+def _converge(space: "_Space", solver: LinearSolver, band: np.ndarray, tolerance: float) -> None:
     """Grow the basis from its last vectors. Starting again from the loads would stall."""
     fresh = min(space.inputs.shape[1], space.size)
     changes = [np.inf]
@@ -125,8 +119,8 @@ class _Space:
     def __init__(
         self,
         numbering: Numbering,
-        stiffness: Matrix,
-        mass: Matrix,
+        stiffness: Operator,
+        mass: Operator,
         loads: np.ndarray,
         centre: float,
     ) -> None:

@@ -3,15 +3,17 @@
 import re
 from collections.abc import Mapping
 from itertools import count
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
-from scipy import sparse
 
 from quasiflux.core.errors import ConvergenceError, InputError
 from quasiflux.core.method import Method
-from quasiflux.solvers.assembly import Matrix, same_pattern
+from quasiflux.solvers.assembly import Matrix
+from quasiflux.solvers.border import Border
 from quasiflux.solvers.numbering import Numbering
+from quasiflux.solvers.operators import Operator, as_operator
+from quasiflux.solvers.petsc_matrix import Kept, PetscMatrix
 
 from petsc4py import PETSc
 
@@ -51,30 +53,14 @@ def user_options(given: Mapping[str, bool | float | str]) -> dict[str, object]:
     return options
 
 
-def _native_pays(matrix: Matrix, solves: int) -> bool:
+def _native_pays(operator: Operator, solves: int) -> bool:
     """Whether its faster solves make up for a factorisation that is slow on large fronts."""
-    lengths = np.diff(matrix.indptr)
-    size = len(lengths)
+    size = operator.assembled.shape[0]
     if not size or not PETSc.Sys.hasExternalPackage("metis"):
         return False
-    dense = float(np.count_nonzero(lengths > 200))
+    dense = float(np.count_nonzero(np.diff(operator.assembled.indptr) > 200))
+    dense += sum(len(term.rows) for term in operator.dense)
     return solves >= np.sqrt(size) / 10 + dense**3 / (135 * size)
-
-
-def _allocated(numbering: Numbering, rows: np.ndarray, columns: np.ndarray) -> Any:
-    """A PETSc matrix with these entries, which may repeat and belong to other ranks."""
-    made = PETSc.Mat().create(numbering.comm)
-    made.setSizes([(numbering.owned, numbering.size)] * 2)
-    made.setType(PETSc.Mat.Type.AIJ)
-    made.setPreallocationCOO(rows, columns)
-    return made
-
-
-def petsc_matrix(numbering: Numbering, matrix: Matrix) -> Any:
-    """The sum of all ranks' shares. The caller destroys it."""
-    made = _allocated(numbering, *numbering.coordinates(matrix))
-    made.setValuesCOO(matrix.data.astype(PETSc.ScalarType, copy=False))
-    return made
 
 
 class Closing:
@@ -96,7 +82,8 @@ class LinearSolver(Closing):
     Args:
         numbering: The unknowns that the matrix's rows and columns stand for.
         matrix: This rank's share, as `assembly` describes.
-        structure: "definite" for a symmetric positive definite matrix, else "general".
+        structure: "definite" if it is symmetric and positive definite apart from its border,
+            else "general".
         method: Direct unless it says "iterative".
         solves: About how many solves the matrix serves. On one rank, PETSc's own Cholesky takes
             longer than MUMPS to set up, and then solves three times faster.
@@ -105,7 +92,7 @@ class LinearSolver(Closing):
     def __init__(
         self,
         numbering: Numbering,
-        matrix: Matrix,
+        matrix: Matrix | Operator,
         structure: Structure = "definite",
         method: Method | None = None,
         *,
@@ -119,27 +106,27 @@ class LinearSolver(Closing):
             method is not None and method.solver == "iterative"
         )
         serial, self._solid = numbering.comm.size == 1, numbering.dim == 3
-        self._native = (
-            self._definite and serial and not self._solid and _native_pays(matrix, solves)
-        )
+        self._native = self._definite and serial and not self._solid
+        self._native &= _native_pays(as_operator(matrix), solves + len(numbering.border))
         self._prefix = f"quasiflux{next(_prefixes)}_"
-        self._objects: list[Any] = []
+        self._objects: list[PETSc.Object | PetscMatrix | Border] = []
         self._inserted: list[str] = []
-        self._pattern: Matrix | None = None
+        self._whole: PetscMatrix | None = None
         try:
             self.update(matrix)
         except BaseException:
             self.close()
             raise
 
-    def update(self, matrix: Matrix) -> None:
+    def update(self, matrix: Matrix | Operator) -> None:
         """Take another matrix. With the same pattern, the analysis is reused."""
         if self.numbering.size == 0:
             return
-        same = self._pattern is not None and same_pattern(self._pattern, matrix)
-        if not all(self.numbering.comm.allgather(same)):
-            self._allocate(matrix)
-        self._matrix.setValuesCOO(matrix.data[self._kept].astype(PETSc.ScalarType, copy=False))
+        operator = as_operator(matrix)
+        if self._whole is None or not self._whole.fits(operator):
+            self._whole = self._allocate(operator)
+        whole = self._whole.fill(operator)
+        self._matrix = self._border.leading(whole) if self._border else whole
         if self._definite:
             self._matrix.setOption(PETSc.Mat.Option.SPD, True)
         try:
@@ -150,30 +137,27 @@ class LinearSolver(Closing):
             if self._options:
                 raise InputError(f"PETSc rejects petsc_options: {error}") from None
             raise ConvergenceError(f"PETSc could not set up a linear solver: {error}") from None
+        if self._border:
+            self._border.eliminate(whole, self._solve_leading)
 
-    def _allocate(self, matrix: Matrix) -> None:
+    def _allocate(self, operator: Operator) -> PetscMatrix:
         self.close()
-        nothing = np.broadcast_to(False, matrix.indices.shape)
-        self._pattern = sparse.csr_array((nothing, matrix.indices, matrix.indptr), matrix.shape)
-        rows, columns = self.numbering.coordinates(matrix)
-        self._kept: Any = slice(None)
+        kept: Kept = "all"
         if self._definite:
-            self._kept = rows <= columns  # MUMPS reads only the upper triangle.
-            rows, columns = rows[self._kept], columns[self._kept]
-        if self._definite and (self._native or self._iterative or self._options):
-            # Sums drop entries that cancel exactly, perhaps on one side only, and METIS corrupts
-            # memory on a pattern that is not symmetric. So the lower triangle mirrors the upper.
-            upper, off = np.flatnonzero(self._kept).astype(np.int32), rows < columns
-            self._kept = np.r_[upper, upper[off]]
-            rows, columns = np.r_[rows, columns[off]], np.r_[columns, rows[off]]
-        self._matrix = _allocated(self.numbering, rows, columns)
-        self._objects.append(self._matrix)
-        self._x, self._b = self._matrix.createVecs()
-        self._objects += [self._x, self._b]
-        self._ksp: Any = None
+            kept = "mirrored" if self._native or self._iterative or self._options else "upper"
+        whole = PetscMatrix(self.numbering, operator, kept)
+        self._border = Border(self.numbering) if len(self.numbering.border) else None
+        count = int(self._border.is_inner.sum()) if self._border else self.numbering.owned
+        self._x = PETSc.Vec().create(self.numbering.comm)
+        self._x.setSizes((count, None))
+        self._x.setUp()
+        self._b = self._x.duplicate()
+        self._objects += filter(None, [whole, self._border, self._x, self._b])
+        self._ksp: PETSc.KSP = None
+        return whole
 
     def _start(self, workspace: int) -> None:
-        options: dict[str, Any]
+        options: dict[str, object]
         if self._iterative:
             options = _MULTIGRID | {"ksp_type": "cg" if self._definite else "gmres"}
         else:
@@ -225,23 +209,27 @@ class LinearSolver(Closing):
         factor.destroy()
         return code
 
-    def solve(self, load: np.ndarray, tolerance: float | None = None) -> np.ndarray:
-        """The solution for a real or complex load, or for each column of loads.
-
-        `tolerance` replaces the relative one of an iterative method, from this solve on.
-        """
+    def solve(self, load: np.ndarray) -> np.ndarray:
+        """The solution for a real or complex load, or for each column of loads."""
         if load.ndim == 2:
             solutions = np.empty_like(load, order="F")
             for column in range(load.shape[1]):
-                solutions[:, column] = self.solve(load[:, column], tolerance)
+                solutions[:, column] = self.solve(load[:, column])
             return solutions
         if np.iscomplexobj(load):
-            return self.solve(load.real, tolerance) + 1j * self.solve(load.imag, tolerance)
+            return self.solve(load.real) + 1j * self.solve(load.imag)
+        return self.numbering.spread(self.solve_owned(self.numbering.collect(load)))
+
+    def solve_owned(self, load: np.ndarray) -> np.ndarray:
+        """The same for real vectors of this rank's own unknowns, which it may overwrite."""
         if self.numbering.size == 0:
-            return np.zeros_like(load)
-        self._b.array[:] = self.numbering.collect(load)
-        if tolerance is not None:
-            self._ksp.setTolerances(rtol=tolerance)
+            return load
+        if self._border:
+            return self._border.solve(load, self._solve_leading)
+        return self._solve_leading(load)
+
+    def _solve_leading(self, load: np.ndarray) -> np.ndarray:
+        self._b.array[:] = load
         if self._iterative and self._b.norm() == 0:
             return np.zeros_like(load)
         self._ksp.solve(self._b, self._x)
@@ -251,7 +239,7 @@ class LinearSolver(Closing):
             raise ConvergenceError(f"a linear solve failed (PETSc reason {reason}). {cure}")
         if self._options:
             self._require_small_residual()
-        return self.numbering.spread(self._x.array_r.real)
+        return self._x.array_r.real.copy()
 
     def _require_small_residual(self) -> None:
         """With a user's options, PETSc can report success for what is no solution."""
@@ -277,4 +265,23 @@ class LinearSolver(Closing):
             self._objects.pop().destroy()
         while self._inserted:
             PETSc.Options().delValue(self._inserted.pop())
-        self._pattern = None
+        self._whole = None
+
+
+def solve_refined(
+    numbering: Numbering, operator: Operator, loads: np.ndarray, method: Method | None = None
+) -> np.ndarray:
+    """The solution for each column of loads, with a matrix of any structure, real or complex.
+
+    A complex one is factorised in its real 2 × 2 form. One step of refinement recovers what
+    pivoting loses on indefinite systems.
+    """
+    if np.iscomplexobj(operator.assembled.data):
+        doubled, stacked = Numbering.joined(numbering, numbering), np.r_[loads.real, loads.imag]
+        real, imaginary = np.split(solve_refined(doubled, operator.in_real_form(), stacked), 2)
+        return real + 1j * imaginary
+    with LinearSolver(numbering, operator, "general", method) as solver:
+        solutions = solver.solve(loads)
+        for load, solution in zip(loads.T, solutions.T, strict=True):
+            solution += solver.solve(load - operator @ solution)
+    return solutions

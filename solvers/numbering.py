@@ -1,14 +1,13 @@
 """Which unknown of a linear system each local degree of freedom stands for."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from quasiflux.core import mpi
 
-from dolfinx import la
+from dolfinx import fem, la
 
 FIXED = -1
 
@@ -16,16 +15,30 @@ FIXED = -1
 class Numbering:
     """Maps the slots of this rank's vectors to global unknowns.
 
-    Several slots may share an unknown, within a rank or between ranks. A slot whose index is
-    FIXED is no unknown: solutions are zero there, and loads are ignored. After these slots come
-    `border` more, for a few unknowns that all ranks see and that stay out of PETSc.
+    A slot is a position in this rank's vectors. Several slots may share an unknown, within a rank
+    or between ranks. A slot whose index is FIXED is no unknown: solutions are zero there, and
+    loads are ignored.
+
+    Args:
+        index: The global unknown of each slot.
+        owned: How many unknowns this rank owns.
+        dim: The dimension of the mesh, on which the best ordering depends.
+        signs: −1 for slots that hold the negative of their unknown, if there are any.
+        border: The slots of a few unknowns, such as a circuit's, whose rows are too full for a
+            sparse factorisation. All ranks see them.
     """
 
-    dim = 2
-    """The dimension of the mesh, on which the best ordering depends."""
-
-    def __init__(self, comm: mpi.Comm, index: np.ndarray, owned: int, border: int = 0) -> None:
-        self.comm, self.index, self.owned, self.border = comm, index, owned, border
+    def __init__(
+        self,
+        comm: mpi.Comm,
+        index: np.ndarray,
+        owned: int,
+        dim: int,
+        signs: np.ndarray | None = None,
+        border: Sequence[int] = (),
+    ) -> None:
+        self.comm, self.index, self.owned, self.dim = comm, index, owned, dim
+        self.signs, self.border = signs, np.array(border, dtype=int)
         self.ranges = np.r_[0, np.cumsum(comm.allgather(owned))]
         self.size = int(self.ranges[-1])
         start = self.ranges[comm.rank]
@@ -42,12 +55,25 @@ class Numbering:
 
     @classmethod
     def of(
-        cls, space: Any, fixed: np.ndarray | None = None, tied: Sequence[np.ndarray] = ()
+        cls,
+        space: fem.FunctionSpace,
+        fixed: np.ndarray | None = None,
+        tied: Sequence[np.ndarray] = (),
+        linked: Sequence[tuple[np.ndarray, np.ndarray, float]] = (),
     ) -> "Numbering":
-        """Number a space. Each array in `tied` lists dofs that share one unknown."""
+        """Number a space.
+
+        Args:
+            fixed: The dofs that are no unknowns.
+            tied: Each array lists dofs that share one unknown.
+            linked: Local dofs, the global dof that each of them follows, and the sign between.
+        """
         indices, comm = space.dofmap.index_map, space.mesh.comm
-        shared = la.vector(indices, space.dofmap.index_map_bs, dtype=np.int64)
-        index, own = shared.array, shared.array[: indices.size_local * space.dofmap.index_map_bs]
+        width = space.dofmap.index_map_bs
+        shared = la.vector(indices, width, dtype=np.int64)
+        index, own = shared.array, shared.array[: indices.size_local * width]
+        for dofs, _, _ in linked:
+            index[dofs] = FIXED
         for group, dofs in enumerate(tied):
             index[dofs] = -2 - group
         if fixed is not None:
@@ -57,46 +83,60 @@ class Numbering:
         own[own < FIXED] = sum(counts) - 2 - own[own < FIXED]
         own[free] = sum(counts[: comm.rank]) + np.arange(len(free))
         shared.scatter_forward()
-        made = cls(comm, index.copy(), len(free) + len(tied) * (comm.rank == comm.size - 1))
-        made.dim = space.mesh.topology.dim
-        return made
+        index, owned = index.copy(), len(free) + len(tied) * (comm.rank == comm.size - 1)
+        signs = np.ones(len(index))
+        first = indices.local_range[0] * width
+        for dofs, leaders, sign in [*linked] * len(linked):  # A leader may follow another.
+            # Counted from 1, FIXED is 0, and one number can hold an index and its sign.
+            signed = ((index + 1) * signs)[: len(own)]
+            found = sign * _at_global_dofs(comm, signed, first, leaders)
+            index[dofs], signs[dofs] = np.abs(found) - 1, np.where(found < 0, -1, 1)
+        if fixed is not None:
+            index[fixed] = FIXED
+        return cls(comm, index, owned, space.mesh.topology.dim, signs if linked else None)
 
     @classmethod
-    def scalars(cls, comm: mpi.Comm, count: int) -> "Numbering":
-        """Unknowns that every rank sees, such as those of a circuit."""
-        return cls(comm, np.arange(count), count * (comm.rank == comm.size - 1))
+    def scalars(cls, comm: mpi.Comm, is_free: np.ndarray) -> "Numbering":
+        """A border of unknowns that every rank sees."""
+        index = np.where(is_free, np.cumsum(is_free) - 1, FIXED)
+        owned = int(is_free.sum()) * (comm.rank == comm.size - 1)
+        return cls(comm, index, owned, 0, border=np.flatnonzero(is_free).tolist())
 
     @classmethod
     def joined(cls, *parts: "Numbering") -> "Numbering":
         """The numbering of a block system, whose slots are those of the parts end to end."""
+        if len(parts) == 1:
+            return parts[0]
         before = sum(part.ranges[:-1] for part in parts)
-        indices = []
+        indices: list[np.ndarray] = []
+        border: list[int] = []
         for part in parts:
             rank = np.searchsorted(part.ranges, part.index, side="right") - 1
             moved = part.index + (before - part.ranges[:-1])[rank]
+            border += (part.border + sum(map(len, indices))).tolist()
             indices.append(np.where(part.index == FIXED, FIXED, moved))
             before = before + np.diff(part.ranges)
-        return cls(parts[0].comm, np.concatenate(indices), sum(part.owned for part in parts))
+        signs = None
+        if any(part.signs is not None for part in parts):
+            signs = np.concatenate([part.signed(np.ones(len(part.index))) for part in parts])
+        owned, dim = sum(part.owned for part in parts), max(part.dim for part in parts)
+        return cls(parts[0].comm, np.concatenate(indices), owned, dim, signs, border)
 
-    @property
-    def slots(self) -> int:
-        return len(self.index) + self.border
-
-    def extended(self, copies: np.ndarray | None = None, border: int = 0) -> "Numbering":
-        """With more slots for these existing unknowns, and with a border."""
-        index = self.index if copies is None else np.r_[self.index, copies]
-        return Numbering(self.comm, index, self.owned, border)
+    def signed(self, values: np.ndarray) -> np.ndarray:
+        """The values of the slots, each times its sign."""
+        return values if self.signs is None else self.signs * values
 
     def spread(self, unknowns: np.ndarray) -> np.ndarray:
         """The solution in all slots, from the real values of the owned unknowns."""
         ghosts = np.zeros(self._asked.sum() + 1)
         if self.comm.size > 1:
             self.comm.Alltoallv([unknowns[self._shared], self._offered], [ghosts, self._asked])
-        return np.concatenate([unknowns, ghosts])[self._source]
+        return self.signed(np.concatenate([unknowns, ghosts])[self._source])
 
     def collect(self, load: np.ndarray) -> np.ndarray:
         """The load on the owned unknowns, summed over slots and ranks."""
-        sums = np.bincount(self._source, load, self.owned + self._asked.sum() + 1).astype(float)
+        count = self.owned + self._asked.sum() + 1
+        sums = np.bincount(self._source, self.signed(load), count).astype(float, copy=False)
         if self.comm.size > 1:
             received = np.empty(len(self._shared))
             self.comm.Alltoallv([sums[self.owned : -1], self._asked], [received, self._offered])
@@ -104,9 +144,9 @@ class Numbering:
         return sums[: self.owned]
 
     def largest(self, values: np.ndarray) -> np.ndarray:
-        """In every slot, the largest value of any slot that shares its unknown."""
+        """In every slot, the largest value of any slot that shares its unknown, with signs."""
         peaks = np.full(self.owned + self._asked.sum() + 1, -np.inf)
-        np.maximum.at(peaks, self._source, values)
+        np.maximum.at(peaks, self._source, self.signed(values))
         received = np.empty(len(self._shared))
         self.comm.Alltoallv([peaks[self.owned : -1], self._asked], [received, self._offered])
         np.maximum.at(peaks, self._shared, received)
@@ -115,11 +155,24 @@ class Numbering:
     def agree(self, values: np.ndarray) -> None:
         """Remove the differences that round-off leaves between the ranks' copies of a solution."""
         if self.comm.size > 1:
-            count = len(self.index)
-            values[:count] = self.largest(values[:count])
-            values[count:] = self.comm.bcast(values[count:])
+            values[:] = self.largest(values)
 
     def coordinates(self, matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
         """The global row and column of each stored entry."""
         index = self.index.astype(np.int32 if self.size < 2**31 else np.int64)
         return np.repeat(index, np.diff(matrix.indptr)), index[matrix.indices]
+
+    def entries(self, matrix: sparse.csr_array) -> np.ndarray:
+        """The stored entries, as they act on the unknowns."""
+        if self.signs is None:
+            return matrix.data
+        rows = np.repeat(self.signs, np.diff(matrix.indptr))
+        return rows * matrix.data * self.signs[matrix.indices]
+
+
+def _at_global_dofs(comm: mpi.Comm, own: np.ndarray, first: int, wanted: np.ndarray) -> np.ndarray:
+    """Values at any global dofs, where each rank has its `own` from the dof `first` on."""
+    asked = np.unique(mpi.joined(comm, wanted))
+    here, values = (asked >= first) & (asked < first + len(own)), np.zeros(len(asked))
+    values[here] = own[asked[here] - first]
+    return mpi.total(comm, values)[np.searchsorted(asked, wanted)]

@@ -1,70 +1,93 @@
 """The time integrator for a user's own UFL forms."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple, get_args
+from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 
-from quasiflux.core import mpi
-from quasiflux.core.errors import InputError, unknown
+from quasiflux.core.errors import InputError
 from quasiflux.core.method import Method
-from quasiflux.solvers import assembly
-from quasiflux.solvers.compilation import compiled
-from quasiflux.solvers.numbering import Numbering
-from quasiflux.solvers.stepping import Evolution, Scheme, march
+from quasiflux.solvers.compilation import compiled_expression
+from quasiflux.solvers.constraints import Fixed
+from quasiflux.solvers.discretisation import Discretisation
+from quasiflux.solvers.problem import Problem
+from quasiflux.solvers.real_data import real
+from quasiflux.solvers.stepping import ImplicitStepper, Scheme, breaks_at
+from quasiflux.solvers.symbolic import data_in
+from quasiflux.solvers.variables import ALL, Unknown
 
 import ufl
-from dolfinx import cpp, fem
+from dolfinx import fem
+from ufl.core.expr import Expr
+
+type Initial = fem.Function | Expr | Callable[[np.ndarray], np.ndarray] | float
 
 
 class TimeLevel(NamedTuple):
-    """The solution after one step. The functions are overwritten by the next."""
+    """The solution after one step, in functions of its own."""
 
     time: float
-    u: Any
-    rate: Any
-    """The scheme's own time derivative. It has a meaning where R acts."""
+    u: fem.Function
+    rate: fem.Function
+    """The scheme's own time derivative. It has a meaning where the storage acts."""
 
 
 def integrate(
-    storage: Any,
-    operator: Any,
-    load: Any,
+    storage: ufl.Form,
+    operator: ufl.Form,
+    load: ufl.Form | None,
     times: Sequence[float] | np.ndarray,
     *,
-    time: Any = None,
-    initial: Any = None,
-    bcs: Sequence[Any] = (),
+    unknown: fem.Function | None = None,
+    time: fem.Constant | None = None,
+    initial: Initial | None = None,
+    bcs: Sequence[fem.DirichletBC] = (),
     scheme: Scheme = "bdf2",
     jumps: Sequence[float] = (),
     update: Callable[[float], None] | None = None,
     method: Method | None = None,
 ) -> Iterator[TimeLevel]:
-    """Solve d/dt(R u) + A(t) u = f(t), where R may vanish on part of the domain.
+    """Solve d/dt R(u) + A(u, t) = f(t), where R may vanish on part of the domain.
 
     Args:
-        storage: The bilinear form R, which does not depend on time.
-        operator: The bilinear form A.
+        storage: The form R, which does not depend on time.
+        operator: The form A. Either form is bilinear, or is written in `unknown` in place of a
+            trial function, and may then be nonlinear.
         load: The linear form f, or None.
         times: The start, then the end of each step.
-        time: The `fem.Constant` that stands for t. Terms without it are assembled once.
-        initial: A function that holds u at the start. It matters only where R acts.
+        unknown: The function that stands for u in the forms. It holds each step's solution.
+        time: The `fem.Constant` that stands for t.
+        initial: u at the start: a function, UFL, a Python function of x or a number. It matters
+            only where R acts. By default it is what `unknown` holds, or zero.
         bcs: DOLFINx Dirichlet conditions.
-        scheme: "bdf2" or "backward-euler". "weighted-euler" and "crank-nicolson" read means of
-            f over each step; the latter is unsafe where R vanishes.
+        scheme: "bdf2" or "backward-euler". For linear problems, "weighted-euler" and
+            "crank-nicolson" read means of f over each step; the latter is unsafe where R vanishes.
         jumps: The times at which data jump, after which BDF2 restarts.
-        update: Called with t before data are read, to set boundary values or functions in f.
+        update: Called with t before data are read, to set any function or constant in A, f or
+            the conditions. Only the terms whose data have changed are assembled again.
         method: The linear solver. By default it is chosen by size.
     """
     grid = np.asarray(times, dtype=float)
     if grid.ndim != 1 or len(grid) < 2 or not (np.diff(grid) > 0).all():
         raise InputError("times must hold the start and at least one later time, in rising order.")
-    if scheme not in get_args(Scheme.__value__):
-        raise InputError(unknown("scheme", scheme, get_args(Scheme.__value__)))
-    if any(time is constant for constant in storage.constants()):
+    forms = {"storage": storage, "operator": operator, "load": load}
+    for name, form in forms.items():
+        if not isinstance(form, ufl.Form | ufl.ZeroBaseForm | None):
+            raise InputError(f"{name} must be a UFL form. Pass it without calling fem.form.")
+    given = {
+        k: form for k, form in forms.items() if isinstance(form, ufl.Form) and form.arguments()
+    }
+    if "storage" in given and any(time is constant for constant in storage.constants()):
         raise InputError("the storage form must not depend on time.")
-    space = operator.arguments()[0].ufl_function_space()
-    size, comm = assembly.local_size(space), space.mesh.comm
+    if not given.keys() - {"load"}:
+        raise InputError("storage and operator have no test function. Write both with one.")
+    space = next(iter(given.values())).arguments()[0].ufl_function_space()
+    u = Unknown(space)
+    initial = unknown if initial is None else initial
+    u.x.array[:] = 0 if initial is None else _initial_values(space, initial)
+    in_u = {name: _in_unknown(name, form, unknown, u) for name, form in given.items()}
+    residual = [-in_u[k] if k == "load" else in_u[k] for k in ("operator", "load") if k in in_u]
 
     def set_time(t: float) -> None:
         if time is not None:
@@ -72,75 +95,59 @@ def integrate(
         if update is not None:
             update(t)
 
-    def timed(form: Any) -> bool:
-        return any(time is constant for constant in form.constants())
-
-    set_time(grid[0])
-    matrix = _assembler(operator, timed, assembly.assemble_matrix, set_time)
-    vector: Any = np.zeros(size)
-    if load is not None:
-        varies = timed if update is None else lambda _: True
-        vector = _assembler(load, varies, assembly.assemble_vector, set_time)
-    real = all(isinstance(bc._cpp_object, cpp.fem.DirichletBC_float64) for bc in bcs)
-
-    def fixed(t: float) -> np.ndarray:
-        set_time(t)
-        values = np.zeros(size, dtype=float if real else complex)
-        for bc in bcs:
-            bc.set(values)
-        return values.real
-
-    held = np.concatenate([np.empty(0, dtype=int), *(bc.dof_indices()[0] for bc in bcs)])
-    numbering, mass = Numbering.of(space, held), assembly.assemble_matrix(storage)
-    samples = [matrix(t) for t in grid[[1, -1]]] if callable(matrix) else [matrix]
-    symmetric = all(_is_symmetric(comm, part) for part in (mass, *samples))
-    solves = 1 if callable(matrix) else len(grid)
-    system = Evolution(
-        numbering,
-        mass,
-        matrix,
-        vector if callable(vector) else lambda _: vector,
-        fixed if bcs else None,
-        "definite" if symmetric else "general",
-        (method or Method()).for_size(numbering.size, space.mesh.topology.dim, solves),
+    problem = Problem(
+        mesh=space.mesh,
+        unknowns=[u],
+        storage=in_u.get("storage"),
+        residual=sum(residual[1:], residual[0]) if residual else None,
+        constraints=[Fixed.on(u, condition) for condition in bcs],
+        update=set_time,
+        is_examined=True,
     )
-    start = np.zeros(size) if initial is None else initial.x.array.real.copy()
-    breaks = np.zeros(len(grid) + 1, dtype=bool)
-    first = np.searchsorted(grid[1:] - 1e-9 * np.diff(grid), jumps, side="right")
-    breaks[first] = breaks[first + 1] = True
-    u, rate = fem.Function(space, name="u"), fem.Function(space, name="rate")
+    stepper = ImplicitStepper(
+        Discretisation(problem), grid, scheme, method or Method(), breaks_at(grid, jumps)
+    )
 
     def levels() -> Iterator[TimeLevel]:
-        for state in march(system, grid, start, scheme, breaks[:-2]):
-            u.x.array[:], rate.x.array[:] = state.u, state.rate
+        for solution in stepper.march():
+            level = TimeLevel(solution.time, *(fem.Function(space, name=n) for n in ("u", "rate")))
+            level.u.x.array[:], level.rate.x.array[:] = solution.x[ALL], solution.rate[ALL]
+            if unknown is not None:
+                unknown.x.array[:] = solution.x[ALL]
             if time is not None:
-                time.value = state.time
-            yield TimeLevel(state.time, u, rate)
+                time.value = solution.time
+            yield level
 
     return levels()
 
 
-def _assembler(
-    form: Any,
-    varies: Callable[[Any], bool],
-    assemble: Callable[[Any], Any],
-    set_time: Callable[[float], None],
-) -> Any:
-    """The assembled form, or a function of time that assembles only the terms that vary."""
-    moving = [term for term in form.integrals() if varies(ufl.Form([term]))]
-    if not moving:
-        return assemble(form)
-    still = [term for term in form.integrals() if not varies(ufl.Form([term]))]
-    base = assemble(ufl.Form(still)) if still else None
-    changing = compiled(ufl.Form(moving))
-
-    def at(t: float) -> Any:
-        set_time(t)
-        return assemble(changing) if base is None else base + assemble(changing)
-
-    return at
+def _in_unknown(name: str, form: ufl.Form, stand_in: fem.Function | None, u: Unknown) -> ufl.Form:
+    """A user's form as one in our unknown."""
+    test, *trial = form.arguments()
+    if any(each.ufl_function_space() != u.function_space for each in (test, *trial)):
+        raise InputError(f"{name} is on another space than the other forms. Use one space.")
+    if name == "load" and trial:
+        raise InputError("load has a trial function. Move that term into operator.")
+    if name != "load" and not trial and stand_in is None:
+        raise InputError(f"{name} has no trial function. If it is nonlinear, give unknown=u.")
+    return ufl.replace(form, dict.fromkeys(trial + ([] if stand_in is None else [stand_in]), u))
 
 
-def _is_symmetric(comm: mpi.Comm, matrix: assembly.Matrix) -> bool:
-    skew = np.abs((matrix - matrix.T).data)
-    return mpi.largest(comm, skew) <= 1e-13 * max(mpi.largest(comm, np.abs(matrix.data)), 0)
+def _initial_values(space: fem.FunctionSpace, initial: Initial) -> np.ndarray | float:
+    if isinstance(initial, Real):
+        return float(initial)
+    if isinstance(initial, fem.Function) and initial.function_space == space:
+        return real(initial.x.array)
+    kind = np.dtype(float)
+    if isinstance(initial, Expr):
+        kind = np.result_type(kind, *(item.dtype for item in data_in(initial)))
+        domains = ufl.domain.extract_domains(initial)
+        if initial.ufl_shape != space.value_shape or set(domains) - {space.ufl_domain()}:
+            raise InputError("initial has another mesh or shape than u. Interpolate it first.")
+        initial = compiled_expression(initial, space.mesh, space.element.interpolation_points, kind)
+    values = fem.Function(space, dtype=kind)
+    try:
+        values.interpolate(initial)
+    except (RuntimeError, TypeError, ValueError) as error:
+        raise InputError(f"initial cannot be interpolated into the space of u: {error}") from None
+    return real(values.x.array)

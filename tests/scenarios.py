@@ -74,6 +74,11 @@ def eddy_rotor_in_a_box():
     return qf.EddyCurrent(mesh, regions, coils, {"box": {"potential": 0}}).solve(50)
 
 
+def eddy_saturating():
+    laws = {"back": lambda b: (4e4 + 4e10 * b**2) * b}
+    return _line(exterior={}).with_laws(laws).solve(end_time=1e-3, time_step=2.5e-4, start="static")
+
+
 def diffusion_in_a_cube():
     mesh = grid((0, 0, 0), (1, 1, 1), (3, 3, 3), regions={"inert": lambda x: x[0] > 0.6})
     regions = {"domain": {"source": "t * x"}, "inert": {"storage": 0, "diffusivity": "1 + t"}}

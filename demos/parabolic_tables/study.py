@@ -8,7 +8,7 @@ import numpy as np
 import quasiflux as qf
 from quasiflux.core.mpi import WORLD, total
 from quasiflux.results.study import Study, study
-from quasiflux.solvers.assembly import assemble_matrix, assemble_vector, integrate
+from quasiflux.solvers.assembly import assemble_matrix, assemble_scalar, assemble_vector
 
 import ufl
 from dolfinx import fem
@@ -56,7 +56,7 @@ def errors(cells: int, step: float) -> dict[str, float]:
     }
     terms = {
         name: (
-            integrate(dot(shape, shape)),
+            assemble_scalar(dot(shape, shape)),
             assemble_vector(dot(shape, v)),
             assemble_matrix(dot(u, v)),
         )

@@ -1,36 +1,33 @@
 """What the sandpile and the superconductor share as models."""
 
 from abc import abstractmethod
-from collections.abc import Generator, Iterable, Sequence
-from typing import Any
+from collections.abc import Generator, Sequence
 
-import numpy as np
-
-from quasiflux.geometry.mesh import Mesh, as_mesh
-from quasiflux.models.base import Model, Out, from_arguments
+from quasiflux.geometry.mesh import MeshLike, as_mesh
+from quasiflux.models.base import Model, from_arguments, require_degree_1
 from quasiflux.models.critical.inputs import CriticalStudy, SandpileInputs, SuperconductorInputs
-from quasiflux.models.transient import Transient
 from quasiflux.results.probes import require_inside
 from quasiflux.results.result import Result
 from quasiflux.results.step import Step
 from quasiflux.results.storage.recorder import Recorder
+from quasiflux.studies.reporting import Out
+from quasiflux.studies.transient import Transient
 
 
-class CriticalState(Model):
-    _DEGREE = 1
+class CriticalState(Model[CriticalStudy]):
+    default_degree = 1
 
-    def _accept(self, mesh: Any, model: str, inputs: SandpileInputs | SuperconductorInputs) -> None:
+    def accept(
+        self, mesh: MeshLike, model: str, inputs: SandpileInputs | SuperconductorInputs
+    ) -> None:
+        """Take a mesh, if it suits the inputs."""
         self.mesh = as_mesh(mesh)
         self.mesh.require_dimension(f"{model}, which works on triangles,", 2)
-        self._require_linear(model)
+        require_degree_1(model, self.degree)
         self.mesh.draft.partition(inputs.regions)
         for name in inputs.boundaries:
             self.mesh.boundaries.find(name)
         require_inside(self.mesh, inputs.probes)
-
-    @staticmethod
-    def _facets(mesh: Mesh, boundaries: Iterable[str]) -> np.ndarray:
-        return np.concatenate([np.empty(0, np.int32), *(mesh.facets(name) for name in boundaries)])
 
     def solve(
         self,
@@ -43,7 +40,17 @@ class CriticalState(Model):
         out: Out = None,
     ) -> Result:
         """Solve in time. With `out`, steps stream to that folder."""
-        return self._solve(from_arguments(CriticalStudy, locals()), out).announced()
+        return self.run_into(
+            from_arguments(
+                CriticalStudy,
+                end_time=end_time,
+                time_step=time_step,
+                times=times,
+                algorithm=algorithm,
+                frames=frames,
+            ),
+            out,
+        ).announced()
 
     def steps(
         self,
@@ -54,10 +61,19 @@ class CriticalState(Model):
         algorithm: str = "newton",
     ) -> Generator[Step]:
         """Hand out the steps one by one."""
-        return self._transient(from_arguments(CriticalStudy, locals())).steps()
+        return self.transient(
+            from_arguments(
+                CriticalStudy,
+                end_time=end_time,
+                time_step=time_step,
+                times=times,
+                algorithm=algorithm,
+            )
+        ).steps()
 
-    def _run(self, study: CriticalStudy, recorder: Recorder | None = None) -> Result:
-        return self._transient(study).run(study.frames, recorder)
+    def run(self, study: CriticalStudy, recorder: Recorder | None = None) -> Result:
+        return self.transient(study).run(study.frames, recorder)
 
     @abstractmethod
-    def _transient(self, study: CriticalStudy) -> Transient: ...
+    def transient(self, study: CriticalStudy) -> Transient:
+        """The run, ready to start."""

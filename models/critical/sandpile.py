@@ -1,34 +1,47 @@
 """The sandpile model."""
 
-from collections.abc import Callable, Generator, Mapping, Sequence
-from functools import cache, partial
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
-import basix
 import numpy as np
 
 from quasiflux.core import mpi
-from quasiflux.core.data import Data, doubts
+from quasiflux.core.data import Varies, doubts, varying_inputs
 from quasiflux.core.errors import InputError, place
+from quasiflux.core.quantity import Quantities, Quantity
+from quasiflux.core.view import View
 from quasiflux.geometry import reference
 from quasiflux.geometry.location import locate
-from quasiflux.geometry.mesh import Mesh
+from quasiflux.geometry.mesh import Mesh, MeshLike
+from quasiflux.geometry.reference import volumes
 from quasiflux.geometry.resolution import Resolution
-from quasiflux.models.base import from_arguments
-from quasiflux.models.coefficients import Coefficient, Points, by_region, real
+from quasiflux.models.base import Tables, from_arguments
+from quasiflux.models.coefficients import CellPoints, Coefficient, by_region
 from quasiflux.models.critical.base import CriticalState
-from quasiflux.models.critical.dual import CENTRE, Driver, DualForm, Level
 from quasiflux.models.critical.inputs import CriticalStudy, SandpileInputs
+from quasiflux.models.critical.problem import (
+    POINTS,
+    SHARES,
+    cell_means,
+    critical_problem,
+    facets_of,
+    flux_and_height,
+)
 from quasiflux.models.meshing import details, fitted
-from quasiflux.models.transient import Transient
-from quasiflux.results.fields import Field, Fields, View
-from quasiflux.results.probes import Probes
-from quasiflux.results.quantities import Quantities, Quantity
-from quasiflux.results.step import Memory, Step
-from quasiflux.solvers.assembly import cellwise
+from quasiflux.results.fields import Field
+from quasiflux.results.integrals import Integral
+from quasiflux.results.probes import Positions, Probes
+from quasiflux.solvers.assembly import cellwise, constant
+from quasiflux.solvers.discretisation import Discretisation
+from quasiflux.solvers.nonsmooth.dual import CENTRE, DualSolution, DualStepper
+from quasiflux.solvers.problem import Problem
+from quasiflux.solvers.real_data import real
+from quasiflux.solvers.solution import diagnostics
+from quasiflux.solvers.variables import Source, index_of
+from quasiflux.studies.transient import Transient
 
-_VIEW = View(pictures=("height", "flux"), relief="height")
-_POINTS, _WEIGHTS = basix.make_quadrature(basix.CellType.triangle, 4)
+import ufl
+from dolfinx import fem
 
 
 class Sandpile(CriticalState):
@@ -45,18 +58,25 @@ class Sandpile(CriticalState):
 
     def __init__(
         self,
-        mesh: Mesh | Any,
-        regions: Mapping[Any, Any],
-        point_sources: Sequence[Any] = (),
-        boundaries: Mapping[Any, Any] | None = None,
-        support: Any = None,
-        probes: Mapping[str, Sequence[float]] | None = None,
+        mesh: MeshLike,
+        regions: Tables,
+        point_sources: Sequence[Mapping[str, object]] = (),
+        boundaries: Tables | None = None,
+        support: Varies | None = None,
+        probes: Positions | None = None,
     ) -> None:
-        self.inputs: SandpileInputs = from_arguments(SandpileInputs, locals())
-        self._accept(mesh, "sandpile", self.inputs)
+        self.inputs = from_arguments(
+            SandpileInputs,
+            regions=regions,
+            point_sources=point_sources,
+            boundaries=boundaries,
+            support=support,
+            probes=probes,
+        )
+        self.accept(mesh, "sandpile", self.inputs)
         self._point_shares(self.mesh.draft, slack=0.05)
 
-    def _check(self, study: CriticalStudy) -> tuple[Mesh, list[str]]:
+    def plan(self, study: CriticalStudy) -> tuple[Mesh, list[str]]:
         formulas = details(self.inputs, study.grid())
         mesh, warnings = fitted(self.mesh, Resolution(1, 1.4, corners=False, details=formulas))
         self._require_gentle_support(mesh := mesh.straightened())
@@ -71,7 +91,7 @@ class Sandpile(CriticalState):
         if not self.inputs.support.in_space:
             return
         corners = reference.vertices(2)
-        points = Points(
+        points = CellPoints(
             mesh, np.arange(len(mesh.nodes)), np.vstack([corners, CENTRE + 1e-3 * corners])
         )
         heights, x = real(points.read(self.inputs.support)), np.moveaxis(points.x, 0, -1)
@@ -106,86 +126,76 @@ class Sandpile(CriticalState):
             shares /= mpi.total(mesh.comm, shares.sum(axis=1))[:, None]
         return shares
 
-    def _supply(
-        self, mesh: Mesh, labels: np.ndarray, areas: np.ndarray
-    ) -> Callable[[float, float], np.ndarray]:
-        shares = self._point_shares(mesh) / areas
+    def _source(self, mesh: Mesh, space: fem.FunctionSpace) -> Source:
+        """The mean rate at which sand falls onto each cell."""
+        labels, points = (
+            mesh.partition(self.inputs.regions)[: mesh.owned],
+            self.inputs.point_sources,
+        )
+        shares = self._point_shares(mesh) / volumes(mesh.nodes[: mesh.owned])
         spread = [
-            (region.source, Points(mesh, np.flatnonzero(labels[: mesh.owned] == label), _POINTS))
+            (region.source, CellPoints(mesh, np.flatnonzero(labels == label), POINTS))
             for label, region in enumerate(self.inputs.regions.values())
             if not region.source.is_zero
         ]
 
-        def supply(start: float, end: float) -> np.ndarray:
-            poured = [_poured(s.rate, s.rate.at, start, end) for s in self.inputs.point_sources]
-            fallen = np.array(poured) @ shares
-            for source, points in spread:
-                amounts = _poured(source, partial(points.read, source), start, end)
-                fallen[points.cells] += 2 * real(amounts) @ _WEIGHTS
-            return fallen
+        def read(t: float) -> np.ndarray:
+            falling = np.array([source.rate.at(t) for source in points]) @ shares
+            for data, cells in spread:
+                falling[cells.cells] += real(cells.read(data, t)) @ SHARES
+            return falling
 
-        return supply
+        index = index_of(space, space.dofmap.list[: mesh.owned, 0])
+        in_time = any(data.in_time for _, data in varying_inputs(self.inputs))
+        return Source(space, index, mesh.owned, read, in_time)
 
-    def _transient(self, study: CriticalStudy) -> Transient:
-        (mesh, warnings), inputs, grid = self._check(study), self.inputs, study.grid()
-        labels, everywhere = mesh.partition(inputs.regions), np.zeros(len(mesh.nodes), dtype=int)
-        # Heights are measured from the support's lowest point, since tolerances are relative.
-        base = by_region(mesh, everywhere, [inputs.support], _POINTS)[: mesh.owned] @ (2 * _WEIGHTS)
-        datum = float(mpi.smallest(mesh.comm, base))
-        edge = Coefficient(mesh, everywhere, [inputs.support], 2).at()
-        edge.x.array[:] -= datum
-        form = DualForm(
-            mesh, self._facets(mesh, (k for k, b in inputs.boundaries.items() if b.wall)), edge
+    def problem(self, mesh: Mesh, study: CriticalStudy) -> Problem:
+        """Tolerances are relative, so the unknown height starts at the support's lowest point."""
+        inputs, (flux, above) = self.inputs, flux_and_height(mesh)
+        means = cell_means(mesh, inputs.support)
+        datum = float(mpi.smallest(mesh.comm, means))
+        support = Coefficient(mesh, np.zeros(len(mesh.nodes), dtype=int), [inputs.support], 2).at()
+        support.x.array[:] -= datum
+        bare = cellwise(mesh.domain, means - datum)
+        walls = facets_of(mesh, (name for name, given in inputs.boundaries.items() if given.wall))
+        law, source = (
+            (cellwise(mesh.domain, self._slopes(mesh)), 0.0),
+            self._source(mesh, above.function_space),
         )
-        slopes, supply = (
-            self._slopes(mesh)[: mesh.owned],
-            cache(self._supply(mesh, labels, form.areas)),
-        )
-        driver = Driver(supply, lambda *_: (slopes, 0.0))
-        probes = Probes(mesh, inputs.probes, everywhere, [""])
+        height = above + constant(mesh.domain, datum)
 
-        def as_step(time: float, level: Level, totals: np.ndarray) -> Step:
-            height = level.height + datum
-            sources = {
-                "height": Field(lambda: cellwise(mesh.domain, height), "m"),
-                "flux": Field(lambda: cellwise(mesh.domain, form.flux(level)), "m^2/s"),
+        def of_the_step(solution: DualSolution) -> Quantities:
+            level, (supplied, discharged) = solution.level, solution.totals
+            return {
+                "max_height": Quantity(datum + mpi.largest(mesh.comm, level.height), "m"),
+                "transport_cost": Quantity(level.dissipation / level.step, "m^4/s"),
+                "supplied_volume": Quantity(supplied, "m^3"),
+                "discharged_volume": Quantity(discharged, "m^3"),
             }
 
-            def measure() -> Quantities:
-                return {
-                    "volume": Quantity(form.total(form.areas * (height - base)), "m^3"),
-                    "max_height": Quantity(mpi.largest(mesh.comm, height), "m"),
-                    "transport_cost": Quantity(form.total(level.dissipation) / level.step, "m^4/s"),
-                    "supplied_volume": Quantity(totals[0], "m^3"),
-                    "discharged_volume": Quantity(totals[1], "m^3"),
-                    **probes.quantities("height", "m", probes.of_cells(height)),
-                    "factorizations": Quantity(level.factorisations, "1"),
-                }
+        return replace(
+            critical_problem(mesh, (flux, above), walls, law, source=source, support=support),
+            name="sandpile",
+            initial=[None, bare.x.array],
+            outputs=[
+                Integral("volume", (above - bare) * ufl.dx, "m^3"),
+                of_the_step,
+                Probes(mesh, inputs.probes).of({"height": Field(height, "m")}),
+                diagnostics,
+            ],
+            fields={"height": Field(height, "m", 0), "flux": Field(flux, "m^2/s", 0)},
+            view=View(pictures=("height", "flux"), relief="height"),
+        )
 
-            return Step(
-                time, mesh, Fields(sources), _VIEW, measure, lambda: form.remember(level, totals)
+    def transient(self, study: CriticalStudy) -> Transient:
+        knots = np.unique(np.concatenate([data.knots for _, data in varying_inputs(self.inputs)]))
+        system = Discretisation(self.planned_problem(study))
+        return Transient(
+            DualStepper(
+                system,
+                study.grid(),
+                study.algorithm,
+                lambda level: [level.supplied, level.discharged],
+                knots,
             )
-
-        def steps(done: int, memory: Memory | None) -> Generator[Step]:
-            level, totals = (
-                form.recall(memory) if memory else (form.at_rest(base - datum), np.zeros(2))
-            )
-            start = grid[done]
-            for time, new in form.march(level, grid[done:], driver, study.algorithm):
-                moved = supply(start, time), form.divergence(new.iterate.u)
-                totals, start = totals + mpi.total(mesh.comm, np.array(moved) @ form.areas), time
-                supply.cache_clear()
-                yield as_step(time, new, totals)
-
-        return Transient("sandpile", mesh, form.unknowns, grid, steps, warnings)
-
-
-def _poured(data: Data, read: Callable[[float], Any], start: float, end: float) -> Any:
-    """The integral over a step, which is exact for rows."""
-    if not data.in_time:
-        return (end - start) * read(start)
-    cuts = np.r_[start, data.knots[(data.knots > start) & (data.knots < end)], end]
-    points, weights = np.polynomial.legendre.leggauss(4)
-    times = cuts[:-1, None] + np.diff(cuts)[:, None] * (points + 1) / 2
-    shares = np.diff(cuts)[:, None] * weights / 2
-    return sum(share * read(t) for t, share in zip(times.ravel(), shares.ravel(), strict=True))
+        )

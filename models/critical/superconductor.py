@@ -1,45 +1,54 @@
 """The superconductor model."""
 
-from collections.abc import Callable, Generator, Mapping, Sequence
-from typing import Any
+from collections.abc import Generator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from quasiflux.core import mpi
-from quasiflux.core.data import Data, doubts
+from quasiflux.core.data import Data, Varies, doubts
 from quasiflux.core.errors import InputError, place
 from quasiflux.core.materials import MU0
+from quasiflux.core.quantity import Quantities, Quantity
 from quasiflux.core.units import engineering
-from quasiflux.geometry.mesh import Mesh
+from quasiflux.core.view import View
+from quasiflux.forms import critical_state as forms
+from quasiflux.geometry.mesh import Mesh, MeshLike
 from quasiflux.geometry.outline import outline
 from quasiflux.geometry.reference import volumes
 from quasiflux.geometry.resolution import Resolution
-from quasiflux.models.base import from_arguments
+from quasiflux.models.base import Tables, from_arguments
 from quasiflux.models.coefficients import by_region
 from quasiflux.models.critical import cycles
 from quasiflux.models.critical.base import CriticalState
-from quasiflux.models.critical.dual import CENTRE, Driver, DualForm, Level
 from quasiflux.models.critical.inputs import CriticalStudy, SuperconductorInputs
+from quasiflux.models.critical.problem import critical_problem, facets_of, flux_and_height
+from quasiflux.models.laws import TakesLaws, regionwise
 from quasiflux.models.meshing import details, fitted
-from quasiflux.models.transient import Transient
-from quasiflux.results.fields import Field, Fields, View
-from quasiflux.results.probes import Probes
-from quasiflux.results.quantities import Quantities, Quantity
-from quasiflux.results.step import Memory, Step
-from quasiflux.solvers.assembly import cellwise
+from quasiflux.results.fields import Field
+from quasiflux.results.integrals import Integral, Parts
+from quasiflux.results.probes import Positions, Probes
+from quasiflux.solvers.assembly import cellwise, constant
+from quasiflux.solvers.discretisation import Discretisation
+from quasiflux.solvers.nonsmooth.dual import CENTRE, DualSolution, DualStepper
+from quasiflux.solvers.problem import Problem
+from quasiflux.solvers.solution import diagnostics
+from quasiflux.studies.transient import Transient
 
-_VIEW = View(
-    pictures=("flux_density", "current_density", "electric_field"),
-    loop=("applied_field", "magnetization"),
-)
+import ufl
+from dolfinx import fem
+from ufl.core.expr import Expr
+
 _HOLE = 1e-7
 """The critical current density that stands for none, relative to the largest."""
 _FEWEST_CELLS = 5
 """Across the penetration depth. Losses are then 2 % high; with 2 cells 10 %, with one 20 %."""
 
 
-class Superconductor(CriticalState):
+class Superconductor(TakesLaws, CriticalState):
     """A long type-II superconductor in a field along its length.
+
+    `with_laws` takes j_c as a function of |B|, in place of Kim's law.
 
     Args:
         mesh: The cross-section, with its holes meshed.
@@ -52,14 +61,20 @@ class Superconductor(CriticalState):
 
     def __init__(
         self,
-        mesh: Mesh | Any,
-        regions: Mapping[Any, Any],
-        applied_field: Any,
-        boundaries: Mapping[Any, Any] | None = None,
-        probes: Mapping[str, Sequence[float]] | None = None,
+        mesh: MeshLike,
+        regions: Tables,
+        applied_field: Varies,
+        boundaries: Tables | None = None,
+        probes: Positions | None = None,
     ) -> None:
-        self.inputs: SuperconductorInputs = from_arguments(SuperconductorInputs, locals())
-        self._accept(mesh, "superconductor", self.inputs)
+        self.inputs: SuperconductorInputs = from_arguments(
+            SuperconductorInputs,
+            regions=regions,
+            applied_field=applied_field,
+            boundaries=boundaries,
+            probes=probes,
+        )
+        self.accept(mesh, "superconductor", self.inputs)
         self._mirrors = [name for name, given in self.inputs.boundaries.items() if given.symmetry]
         edges = outline(self.mesh.draft)
         loops = edges.components()
@@ -79,10 +94,17 @@ class Superconductor(CriticalState):
         ]
         return labels[: mesh.owned], by_region(mesh, labels, data, CENTRE)[: mesh.owned, 0]
 
-    def _plan(self, study: CriticalStudy) -> tuple[Mesh, list[str], np.ndarray]:
-        field = self.inputs.applied_field
-        times, values = cycles.sampled(field, study.grid())
-        turns = cycles.peaks(field, times, values)
+    def _peaks(self, study: CriticalStudy) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Samples of the applied field, as times and values, and the times at which it turns."""
+        times, values = cycles.sampled(self.inputs.applied_field, study.grid())
+        return times, values, cycles.peaks(self.inputs.applied_field, times, values)
+
+    def plan(self, study: CriticalStudy) -> tuple[Mesh, list[str]]:
+        return self._plan(*self._peaks(study))
+
+    def _plan(
+        self, times: np.ndarray, values: np.ndarray, turns: np.ndarray
+    ) -> tuple[Mesh, list[str]]:
         swing = np.ptp(values[times >= turns[0]]) / 2 if len(turns) else np.abs(values).max()
         labels, critical = self._critical(self.mesh.draft)
         depths = {
@@ -93,10 +115,7 @@ class Superconductor(CriticalState):
         needs = Resolution(degree=1, corners=False, bands=depths, details=details(self.inputs))
         mesh, warnings = fitted(self.mesh, needs)
         warnings += self._coarse_regions(mesh := mesh.straightened(), depths)
-        return mesh, warnings + doubts(self.inputs), cycles.grid_through(turns, study)
-
-    def _check(self, study: CriticalStudy) -> tuple[Mesh, list[str]]:
-        return self._plan(study)[:2]
+        return mesh, warnings + doubts(self.inputs)
 
     def _coarse_regions(self, mesh: Mesh, depths: Mapping[str, float]) -> Generator[str]:
         edges = outline(mesh)
@@ -117,99 +136,112 @@ class Superconductor(CriticalState):
                     f"two cells across it. Make them {engineering(depths[name] / 10, 'm')} or less."
                 )
 
-    def _applied(self, t: float) -> float:
-        """H. The run starts field-free."""
-        return self.inputs.applied_field.at(t) / MU0 if t > 0 else 0.0
-
-    def _law(self, mesh: Mesh) -> Callable[[np.ndarray, float, float], tuple[np.ndarray, Any]]:
-        labels, critical = self._critical(mesh)
+    def _law(self, mesh: Mesh, flux_density: Expr) -> tuple[Expr, Expr]:
+        regions, (labels, critical) = self.inputs.regions.values(), self._critical(mesh)
         critical = np.where(critical > 0, critical, _HOLE * mpi.largest(mesh.comm, critical))
         table = [
-            (MU0 / (r.kim_field or np.inf), 1 / (r.exponent or np.inf), r.critical_electric_field)
-            for r in self.inputs.regions.values()
+            (
+                1 / (r.kim_field or np.inf),
+                r.critical_electric_field / MU0,
+                1 / (r.exponent or np.inf),
+            )
+            for r in regions
         ]
-        weakening, power, criterion = np.array(table)[labels].T
+        at_zero, inverse_field, unit_flux, power = (
+            cellwise(mesh.domain, v) for v in (critical, *np.array(table)[labels].T)
+        )
 
-        def law(reaction: np.ndarray, start: float, end: float) -> tuple[np.ndarray, Any]:
-            k = critical / (1 + weakening * np.abs(reaction + self._applied(end)))
+        def built_in(b: Expr) -> Expr:
             return (
-                (k * (MU0 / criterion / (end - start)) ** power, power) if power.any() else (k, 0.0)
+                forms.kim_law(at_zero, inverse_field, b)
+                if any(r.kim_field for r in regions)
+                else at_zero
             )
 
-        return law
+        law = regionwise(mesh, self.inputs.regions, built_in, self.laws)
+        return forms.power_law(law(abs(flux_density)), unit_flux, power)
 
-    def _transient(self, study: CriticalStudy) -> Transient:
-        mesh, warnings, grid = self._plan(study)
-        form = DualForm(mesh, self._facets(mesh, self._mirrors))
-        driver = Driver(
-            lambda start, end: self._applied(start) - self._applied(end), self._law(mesh)
+    def problem(self, mesh: Mesh, study: CriticalStudy) -> Problem:
+        inputs, (flux, reaction), dx = (
+            self.inputs,
+            flux_and_height(mesh),
+            ufl.Measure("dx", mesh.domain),
         )
-        labels = mesh.partition(self.inputs.regions)
-        probes = Probes(mesh, self.inputs.probes, 0 * labels, [""])
-        labels, count = labels[: mesh.owned], len(self.inputs.regions)
-        areas = mpi.total(mesh.comm, np.bincount(labels, form.areas, count).astype(float))
-        filled = np.array([not region.hole for region in self.inputs.regions.values()])[labels]
+        applied = constant(mesh.domain, 0.0)
+        b = MU0 * (reaction + applied)
+        regions = Parts(mesh.partition(inputs.regions), list(inputs.regions))
+        cell_areas = volumes(mesh.nodes[: mesh.owned])
+        areas = mpi.total(
+            mesh.comm,
+            1.0 * np.bincount(regions.labels[: mesh.owned], cell_areas, len(regions.names)),
+        )
+        is_material = cellwise(
+            mesh.domain, np.array([not r.hole for r in inputs.regions.values()])[regions.labels]
+        )
 
-        def as_step(time: float, level: Level, energy: np.ndarray) -> Step:
-            applied = self._applied(time)
-            flux = MU0 * (level.height + applied)
+        def applied_field(t: float) -> float:
+            """The run starts field-free."""
+            return inputs.applied_field.at(t) if t > 0 else 0.0
 
-            def in_cells(values: Callable[[], np.ndarray], unit: str) -> Field:
-                return Field(lambda: cellwise(mesh.domain, values()), unit)
+        def update(t: float) -> None:
+            applied.value = applied_field(t) / MU0
 
-            def turned(vectors: np.ndarray) -> np.ndarray:
-                return vectors[:, ::-1] * [-1, 1] * filled[:, None]
-
-            fields = {
-                "flux_density": in_cells(lambda: flux, "T"),
-                "magnetic_field": in_cells(lambda: flux / MU0, "A/m"),
-                "current_density": in_cells(
-                    lambda: turned(form.points.cell_means(level.iterate.force).T), "A/m^2"
-                ),
-                "electric_field": in_cells(lambda: turned(MU0 * form.flux(level)), "V/m"),
+        def of_the_step(solution: DualSolution) -> Quantities:
+            level = solution.level
+            highest, lowest = (
+                mpi.largest(mesh.comm, level.height),
+                mpi.smallest(mesh.comm, level.height),
+            )
+            return {
+                "power": Quantity(MU0 * level.dissipation / level.step, "W/m"),
+                "dissipated_energy": Quantity(solution.totals[0], "J/m"),
+                "trapped_field": Quantity(MU0 * (highest if highest >= -lowest else lowest), "T"),
             }
 
-            def measure() -> Quantities:
-                means = (
-                    mpi.total(
-                        mesh.comm, np.bincount(labels, form.areas * flux, count).astype(float)
-                    )
-                    / areas
-                )
-                extremes = mpi.largest(
-                    mesh.comm, MU0 * np.array([level.height, -level.height]), axis=1
-                )
-                return {
-                    "applied_field": Quantity(MU0 * applied, "T"),
-                    "magnetization": Quantity(
-                        form.total(form.areas * level.height) / areas.sum(), "A/m"
-                    ),
-                    "power": Quantity(MU0 * form.total(level.dissipation) / level.step, "W/m"),
-                    "dissipated_energy": Quantity(energy[0], "J/m"),
-                    "trapped_field": Quantity((extremes * [1, -1])[extremes.argmax()], "T"),
-                    **{
-                        f"mean_flux_density.{name}": Quantity(mean, "T")
-                        for name, mean in zip(self.inputs.regions, means, strict=True)
-                    },
-                    **probes.quantities("flux_density", "T", probes.of_cells(flux)),
-                    "factorizations": Quantity(level.factorisations, "1"),
-                }
+        def current_density(solution: DualSolution) -> fem.Function:
+            """The law's value, which balances the slope of H exactly, turned by a right angle."""
+            x, y = solution.points.cell_means(solution.level.iterate.force)
+            made = cellwise(mesh.domain, np.c_[-y, x])
+            made.x.array[:] *= np.repeat(is_material.x.array, 2)
+            return made
 
-            return Step(
-                time, mesh, Fields(fields), _VIEW, measure, lambda: form.remember(level, energy)
-            )
-
-        def steps(done: int, memory: Memory | None) -> Generator[Step]:
-            level, energy = (
-                form.recall(memory) if memory else (form.at_rest(0 * form.areas), np.zeros(1))
-            )
-            for time, new in form.march(level, grid[done:], driver, study.algorithm):
-                energy = energy + MU0 * form.total(new.dissipation)
-                yield as_step(time, new, energy)
-
-        return Transient(
-            "superconductor", mesh, form.unknowns, grid, steps, warnings, conclude=_per_cycle
+        region_area = cellwise(mesh.domain, areas[regions.labels])
+        walls = facets_of(mesh, self._mirrors)
+        return replace(
+            critical_problem(mesh, (flux, reaction), walls, self._law(mesh, b), applied=applied),
+            name="superconductor",
+            update=update,
+            outputs=[
+                lambda solution: {"applied_field": Quantity(applied_field(solution.time), "T")},
+                Integral(
+                    "magnetization", reaction / constant(mesh.domain, areas.sum()) * dx, "A/m"
+                ),
+                of_the_step,
+                Integral("mean_flux_density", b / region_area * dx, "T", parts=regions),
+                Probes(mesh, inputs.probes).of({"flux_density": Field(b, "T")}),
+                diagnostics,
+            ],
+            fields={
+                "flux_density": Field(b, "T", 0),
+                "magnetic_field": Field(reaction + applied, "A/m", 0),
+                "current_density": Field(current_density, "A/m^2"),
+                "electric_field": Field(MU0 * is_material * ufl.perp(flux), "V/m", 0),
+            },
+            view=View(
+                ("flux_density", "current_density", "electric_field"),
+                loop=("applied_field", "magnetization"),
+            ),
         )
+
+    def transient(self, study: CriticalStudy) -> Transient:
+        times, values, turns = self._peaks(study)
+        mesh, warnings = self._plan(times, values, turns)
+        system = Discretisation(replace(self.problem(mesh, study), warnings=warnings))
+        grid = cycles.grid_through(turns, study)
+        stepper = DualStepper(
+            system, grid, study.algorithm, lambda level: [MU0 * level.dissipation]
+        )
+        return Transient(stepper, conclude=_per_cycle)
 
 
 def _per_cycle(series: Quantities) -> Quantities:

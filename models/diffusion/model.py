@@ -1,43 +1,45 @@
 """The diffusion model."""
 
 from collections.abc import Generator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from quasiflux.core import mpi
-from quasiflux.core.data import Data, doubts, varying_inputs
+from quasiflux.core.data import Data, Varies, doubts, varying_inputs
 from quasiflux.core.errors import InputError
-from quasiflux.core.progress import progress
 from quasiflux.core.timing import Survey, survey
-from quasiflux.core.units import engineering
 from quasiflux.geometry.checks.layer_thickness import coarse_surfaces
-from quasiflux.geometry.mesh import Mesh, as_mesh
+from quasiflux.geometry.mesh import Mesh, MeshLike, as_mesh
 from quasiflux.geometry.outline import outline
 from quasiflux.geometry.reference import edge_keys
 from quasiflux.geometry.resolution import Resolution
-from quasiflux.models.base import Model, Out, from_arguments
+from quasiflux.models.base import Model, Tables, from_arguments
 from quasiflux.models.diffusion.inputs import DiffusionInputs, DiffusionStudy
-from quasiflux.models.diffusion.outputs import Outputs
-from quasiflux.models.diffusion.system import System, require_unique
+from quasiflux.models.diffusion.problem import diffusion_problem, require_unique
+from quasiflux.models.laws import TakesLaws
 from quasiflux.models.meshing import details, fitted, layer_warnings
-from quasiflux.models.open_boundary import filled, open_edges
-from quasiflux.models.transient import Transient
-from quasiflux.results.probes import Points, positions, require_inside
-from quasiflux.results.quantities import row
+from quasiflux.models.open_boundary import open_edges
+from quasiflux.results.probes import Positions, coordinates, require_inside
 from quasiflux.results.result import Result
-from quasiflux.results.step import Memory, Step, by_cell, by_dof
+from quasiflux.results.step import Step
 from quasiflux.results.storage.recorder import Recorder
-from quasiflux.solvers.stepping import State, march
+from quasiflux.solvers.discretisation import Discretisation
+from quasiflux.solvers.problem import Problem
+from quasiflux.solvers.stepping import ImplicitStepper
+from quasiflux.studies.reporting import Out
+from quasiflux.studies.steady import steady_result
+from quasiflux.studies.transient import Transient
 
 _COLDEST = 150.0
 """Below this, a bare number among temperatures was probably not meant in kelvin."""
 
 
-class Diffusion(Model):
+class Diffusion(TakesLaws, Model[DiffusionStudy]):
     """∂(storage u)/∂t − div(diffusivity ∇u) = source, where the storage may vanish.
 
     Coefficients may be numbers, formulas, functions of x and t, or UFL.
+
+    `with_laws` takes the diffusivity as a function of u and ∇u.
 
     Args:
         mesh: In 1, 2 or 3 dimensions.
@@ -50,19 +52,26 @@ class Diffusion(Model):
 
     def __init__(
         self,
-        mesh: Mesh | Any,
-        regions: Mapping[Any, Any],
-        boundaries: Mapping[Any, Any] | None = None,
-        initial: Any = None,
-        exterior: Mapping[str, Any] | None = None,
-        probes: Points | None = None,
+        mesh: MeshLike,
+        regions: Tables,
+        boundaries: Tables | None = None,
+        initial: Varies | None = None,
+        exterior: Mapping[str, object] | None = None,
+        probes: Positions | None = None,
     ) -> None:
-        self.inputs: DiffusionInputs = from_arguments(DiffusionInputs, locals())
+        self.inputs: DiffusionInputs = from_arguments(
+            DiffusionInputs,
+            regions=regions,
+            boundaries=boundaries,
+            initial=initial,
+            exterior=exterior,
+            probes=probes,
+        )
         self.mesh = as_mesh(mesh)
         for name in self.inputs.boundaries:
             self.mesh.boundaries.find(name)
         require_unique(self.mesh.draft, self.inputs, transient=True)
-        positions(self.mesh, self.inputs.probes)
+        coordinates(self.mesh, self.inputs.probes)
         if self.inputs.exterior is None:
             require_inside(self.mesh, self.inputs.probes)
 
@@ -74,12 +83,24 @@ class Diffusion(Model):
         times: Sequence[float] | None = None,
         scheme: str = "bdf2",
         solver: str = "auto",
-        petsc_options: Mapping[str, Any] | None = None,
+        petsc_options: Mapping[str, object] | None = None,
         frames: int | None = None,
         out: Out = None,
     ) -> Result:
         """Solve for the steady state, or in time. With `out`, steps stream to that folder."""
-        return self._solve(from_arguments(DiffusionStudy, locals()), out).announced()
+        return self.run_into(
+            from_arguments(
+                DiffusionStudy,
+                end_time=end_time,
+                time_step=time_step,
+                times=times,
+                scheme=scheme,
+                solver=solver,
+                petsc_options=petsc_options,
+                frames=frames,
+            ),
+            out,
+        ).announced()
 
     def steps(
         self,
@@ -89,10 +110,20 @@ class Diffusion(Model):
         times: Sequence[float] | None = None,
         scheme: str = "bdf2",
         solver: str = "auto",
-        petsc_options: Mapping[str, Any] | None = None,
+        petsc_options: Mapping[str, object] | None = None,
     ) -> Generator[Step]:
         """Hand out the steps one by one."""
-        return self._transient(from_arguments(DiffusionStudy, locals())).steps()
+        return self._transient(
+            from_arguments(
+                DiffusionStudy,
+                end_time=end_time,
+                time_step=time_step,
+                times=times,
+                scheme=scheme,
+                solver=solver,
+                petsc_options=petsc_options,
+            )
+        ).steps()
 
     def _data(self) -> dict[str, Data]:
         return {key: data for key, data in varying_inputs(self.inputs) if key != "initial"}
@@ -100,7 +131,7 @@ class Diffusion(Model):
     def _survey(self, study: DiffusionStudy) -> Survey:
         return survey(study.grid(), self._data(), self.mesh.bounds)
 
-    def _check(self, study: DiffusionStudy) -> tuple[Mesh, list[str]]:
+    def plan(self, study: DiffusionStudy) -> tuple[Mesh, list[str]]:
         inputs, depths, warnings = self.inputs, {}, []
         typical = {name: _typical(r.diffusivity, self.mesh) for name, r in inputs.regions.items()}
         if study.transient:
@@ -155,79 +186,25 @@ class Diffusion(Model):
             ]
         return warnings
 
-    def _prepare(self, study: DiffusionStudy) -> tuple[System, Outputs, list[str], list[str]]:
-        mesh, warnings = self._check(study)
-        with progress("Assembling"):
-            system = System(mesh, self.inputs, self.degree)
-            outputs = Outputs(system)
-        notes = []
-        if system.open and (exterior := self.inputs.exterior):
-            warnings += system.open.warnings
-            notes = [
-                "Far field: u is bounded, so no net flux reaches infinity."
-                if exterior.far_field == "bounded"
-                else f"Far field: u → a ln(r/R), R = {engineering(exterior.far_field, 'm')}."
-            ]
-        return system, outputs, warnings, notes
+    def problem(self, mesh: Mesh, study: DiffusionStudy) -> Problem:
+        return diffusion_problem(mesh, self.inputs, self.degree, self.laws, study.transient)
 
-    def _run(self, study: DiffusionStudy, recorder: Recorder | None = None) -> Result:
+    def run(self, study: DiffusionStudy, recorder: Recorder | None = None) -> Result:
         if study.transient:
             return self._transient(study).run(study.frames, recorder)
-        system, outputs, warnings, notes = self._prepare(study)
-        with progress("Solving"):
-            state = State.steady(system.evolution(study, 1).steady())
-        measure, fields = outputs.of(state, transient=False)
-        return Result(
-            model="diffusion",
-            mesh=system.mesh,
-            unknowns=system.space.dofmap.index_map.size_global,
-            quantities=row(measure(), 0),
-            fields=fields,
-            warnings=warnings,
-            notes=notes,
-            view=outputs.view,
-        )
+        return steady_result(self.planned_problem(study), study)
 
     def _transient(self, study: DiffusionStudy) -> Transient:
         grid, breaks = study.grid(), self._survey(study).breaks
-        system, outputs, warnings, notes = self._prepare(study)
-        space = system.space
-
-        def as_step(state: State) -> Step:
-            def remember() -> Memory:
-                return Memory({k: by_cell(space, getattr(state, k)) for k in ("u", "previous")})
-
-            measure, fields = outputs.of(state, transient=True)
-            return Step(state.time, system.mesh, fields, outputs.view, measure, remember)
-
-        def steps(done: int, memory: Memory | None) -> Generator[Step]:
-            if memory:
-                u, previous = (
-                    filled(system.open, by_dof(space, memory.cells[k])) for k in ("u", "previous")
-                )
-            else:
-                u = previous = system.initial()
-            evolution = system.evolution(study, len(grid))
-            for state in march(evolution, grid, u, study.scheme, breaks, (done, previous)):
-                yield as_step(state)
+        system = Discretisation(self.planned_problem(study))
 
         def noise(step: Step) -> float:
             """The integral may vanish by symmetry."""
-            largest = mpi.largest(space.mesh.comm, np.abs(step.fields["u"].x.array))
+            largest = mpi.largest(system.comm, np.abs(step.fields["u"].x.array))
             return 1e-4 * largest * np.ptp(self.mesh.bounds, axis=0).prod()
 
-        unknowns = space.dofmap.index_map.size_global
-        return Transient(
-            "diffusion",
-            system.mesh,
-            unknowns,
-            grid,
-            steps,
-            warnings,
-            notes,
-            watched=("integral",),
-            noise=noise,
-        )
+        stepper = ImplicitStepper(system, grid, study.scheme, study, breaks)
+        return Transient(stepper, watched=("integral",), noise=noise)
 
 
 def _typical(data: Data, mesh: Mesh) -> float:

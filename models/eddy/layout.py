@@ -27,10 +27,11 @@ def require_unique(mesh: Mesh, inputs: EddyInputs) -> None:
 def rotor_centres(mesh: Mesh, inputs: EddyInputs) -> dict[str, np.ndarray]:
     """A turning region must look the same at all times: a disc or a ring."""
     rotors = [name for name, r in inputs.regions.items() if r.angular_velocity is not None]
-    edges = outline(mesh, mesh.partition(inputs.regions, "material")) if rotors else None
+    if not rotors:
+        return {}
+    edges = outline(mesh, mesh.partition(inputs.regions, "material"))
     centres = {}
     for name in rotors:
-        assert edges is not None
         centre = _common_centre(edges[edges.labels == list(inputs.regions).index(name)])
         if centre is not None:
             centres[name] = centre

@@ -2,46 +2,48 @@
 
 from collections.abc import Generator, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from quasiflux.core import mpi
 from quasiflux.core.data import doubts
 from quasiflux.core.errors import InputError
 from quasiflux.core.materials import MU0
-from quasiflux.core.progress import progress
+from quasiflux.core.quantity import Quantity
 from quasiflux.core.timing import Survey, survey
-from quasiflux.geometry.mesh import Mesh, as_mesh
+from quasiflux.geometry.mesh import Mesh, MeshLike, as_mesh
 from quasiflux.geometry.resolution import Resolution
-from quasiflux.models.base import Model, Out, from_arguments
-from quasiflux.models.eddy.circuit import far_field
-from quasiflux.models.eddy.evolution import Circuits
-from quasiflux.models.eddy.harmonic import Harmonic
+from quasiflux.models.base import Model, Tables, from_arguments
+from quasiflux.models.eddy.far_field import far_field
 from quasiflux.models.eddy.inputs import EddyInputs, EddyStudy
 from quasiflux.models.eddy.layout import require_unique, rotor_centres
-from quasiflux.models.eddy.outputs import VIEW, Outputs
-from quasiflux.models.eddy.system import System
+from quasiflux.models.eddy.problem import eddy_problem
 from quasiflux.models.eddy.voids import unmeshed_space
+from quasiflux.models.laws import TakesLaws
 from quasiflux.models.meshing import details, skin_depths, with_skin
-from quasiflux.models.transient import Transient
-from quasiflux.results.probes import Points, require_inside
-from quasiflux.results.quantities import Quantity, concatenated, matrix_entries
+from quasiflux.results.probes import Positions, require_inside
 from quasiflux.results.result import Result
-from quasiflux.results.step import Memory, Step
+from quasiflux.results.step import Step
 from quasiflux.results.storage.recorder import Recorder
 from quasiflux.results.sweep import Sweep
-from quasiflux.solvers.stepping import State, march
+from quasiflux.solvers.discretisation import Discretisation
+from quasiflux.solvers.problem import Problem
+from quasiflux.solvers.stepping import ImplicitStepper
+from quasiflux.studies.harmonic import harmonic_result, sweep
+from quasiflux.studies.reporting import Out, view_of
+from quasiflux.studies.steady import steady_result
+from quasiflux.studies.transient import Transient
 
 _PHASORS = "Phasors are peak values with exp(+iωt). Losses, energy and forces are means."
 _POLE_PAIRS = 2
 """A rotor's mesh resolves the slip frequency of fields with up to this many pole pairs."""
 
 
-class EddyCurrent(Model):
+class EddyCurrent(TakesLaws, Model[EddyStudy]):
     """Eddy currents in the cross-section of a long device, with its circuits.
 
     Sources are phasors at a frequency. In time they are numbers, formulas, rows or functions.
+
+    `with_laws` takes |H| as a function of |B|, which holds at 0 Hz and in time.
 
     Args:
         mesh: The cross-section.
@@ -56,16 +58,25 @@ class EddyCurrent(Model):
 
     def __init__(
         self,
-        mesh: Mesh | Any,
-        regions: Mapping[Any, Any],
-        coils: Mapping[Any, Any] | None = None,
-        boundaries: Mapping[Any, Any] | None = None,
-        exterior: Mapping[str, Any] | None = None,
+        mesh: MeshLike,
+        regions: Tables,
+        coils: Tables | None = None,
+        boundaries: Tables | None = None,
+        exterior: Mapping[str, object] | None = None,
         depth: float | str = 1.0,
         torque_centre: Sequence[float | str] | None = None,
-        probes: Points | None = None,
+        probes: Positions | None = None,
     ) -> None:
-        self.inputs: EddyInputs = from_arguments(EddyInputs, locals())
+        self.inputs: EddyInputs = from_arguments(
+            EddyInputs,
+            regions=regions,
+            coils=coils,
+            boundaries=boundaries,
+            exterior=exterior,
+            depth=depth,
+            torque_centre=torque_centre,
+            probes=probes,
+        )
         self.mesh = as_mesh(mesh)
         self.mesh.require_dimension("eddy-current", 2)
         self.mesh.draft.partition(self.inputs.regions, "material")
@@ -85,22 +96,43 @@ class EddyCurrent(Model):
         scheme: str = "bdf2",
         start: str = "field-free",
         solver: str = "auto",
-        petsc_options: Mapping[str, Any] | None = None,
+        petsc_options: Mapping[str, object] | None = None,
         frames: int | None = None,
         out: Out = None,
     ) -> Result:
         """Solve at a frequency in Hz, or in time. With `out`, steps stream to that folder."""
-        return self._solve(from_arguments(EddyStudy, locals()), out).announced()
+        return self.run_into(
+            from_arguments(
+                EddyStudy,
+                frequency=frequency,
+                end_time=end_time,
+                time_step=time_step,
+                times=times,
+                scheme=scheme,
+                start=start,
+                solver=solver,
+                petsc_options=petsc_options,
+                frames=frames,
+            ),
+            out,
+        ).announced()
 
     def sweep(
         self,
-        frequency: Iterable[float | str] | Mapping[str, Any],
+        frequency: Iterable[float | str] | Mapping[str, object],
         *,
         solver: str = "auto",
-        petsc_options: Mapping[str, Any] | None = None,
+        petsc_options: Mapping[str, object] | None = None,
     ) -> Sweep:
         """Solve at many frequencies on one mesh."""
-        return self._sweep(from_arguments(EddyStudy, locals())).announced()
+        study = from_arguments(
+            EddyStudy, frequency=frequency, solver=solver, petsc_options=petsc_options
+        )
+        if self.laws:
+            raise InputError("a sweep needs linear materials. With laws, solve at 0 Hz or in time.")
+        return sweep(
+            self.planned_problem(study), np.atleast_1d(study.frequency or 0.0), study
+        ).announced()
 
     def steps(
         self,
@@ -111,10 +143,21 @@ class EddyCurrent(Model):
         scheme: str = "bdf2",
         start: str = "field-free",
         solver: str = "auto",
-        petsc_options: Mapping[str, Any] | None = None,
+        petsc_options: Mapping[str, object] | None = None,
     ) -> Generator[Step]:
         """Hand out the steps one by one."""
-        return self._transient(from_arguments(EddyStudy, locals())).steps()
+        return self._transient(
+            from_arguments(
+                EddyStudy,
+                end_time=end_time,
+                time_step=time_step,
+                times=times,
+                scheme=scheme,
+                start=start,
+                solver=solver,
+                petsc_options=petsc_options,
+            )
+        ).steps()
 
     def _survey(self, study: EddyStudy) -> Survey:
         return survey(study.grid(), dict(self.inputs.data()), self.mesh.bounds)
@@ -126,8 +169,22 @@ class EddyCurrent(Model):
                 raise InputError(f"{key} varies in time. At a frequency, give a phasor.")
             if steady and not (data.in_time or data.in_space) and np.imag(data.at(0.0)):
                 raise InputError(f"{key} is a phasor. In time or at 0 Hz, give a real value.")
+        if self.laws and not steady:
+            raise InputError("phasors need linear materials. With laws, solve at 0 Hz or in time.")
+        if study.start == "static" if study.transient else not np.all(study.frequency or 0):
+            self._require_resistance()
 
-    def _check(self, study: EddyStudy) -> tuple[Mesh, list[str]]:
+    def _require_resistance(self) -> None:
+        conductivities = self.inputs.conductivities
+        for name, coil in self.inputs.coils.items():
+            has_wire = any(conductivities[side] for side in coil.positive + coil.negative)
+            if coil.voltage and not (coil.resistance or has_wire):
+                raise InputError(
+                    f"coils.{name}: without resistance, a steady voltage drives an unbounded "
+                    "current. Give it a resistance, or its regions a conductivity."
+                )
+
+    def plan(self, study: EddyStudy) -> tuple[Mesh, list[str]]:
         self._require_fitting_sources(study)
         inputs, waves = self.inputs, self._survey(study) if study.transient else None
         frequency = waves.rates / (2 * np.pi) if waves else np.atleast_1d(study.frequency or 0.0)
@@ -147,98 +204,31 @@ class EddyCurrent(Model):
         warnings += doubts(inputs) + unmeshed_space(self.mesh.draft, inputs)
         return mesh, warnings + (waves.warnings if waves else [])
 
-    def _prepare(self, study: EddyStudy, times: np.ndarray) -> tuple[System, Outputs, list[str]]:
-        mesh, warnings = self._check(study)
-        with progress("Assembling"):
-            system = System(mesh, self.inputs, self.degree)
-            outputs = Outputs(system)
-        if system.open and system.far_field:
-            currents = np.array([_given_currents(system, t) for t in times])
-            net = system.far_field.warnings(currents.sum(axis=1), np.abs(currents).sum(axis=1))
-            warnings += system.open.warnings + net
-        return system, outputs, warnings + outputs.probes.warnings
+    def problem(self, mesh: Mesh, study: EddyStudy) -> Problem:
+        if not study.transient:
+            problem = eddy_problem(mesh, self.inputs, self.degree, self.laws, np.zeros(1))
+            return problem if self.laws else replace(problem, notes=[_PHASORS, *problem.notes])
+        grid = study.grid()
+        problem = eddy_problem(
+            mesh, self.inputs, self.degree, self.laws, grid[1 :: len(grid) // 47 + 1]
+        )
+        view = view_of(problem)
+        return replace(problem, view=replace(view, pictures=view.pictures[::-1]))
 
-    def _run(self, study: EddyStudy, recorder: Recorder | None = None) -> Result:
+    def run(self, study: EddyStudy, recorder: Recorder | None = None) -> Result:
         if study.transient:
             return self._transient(study).run(study.frames, recorder)
-        sweep = self._sweep(study)
-        return sweep if isinstance(study.frequency, tuple) else sweep._single()
-
-    def _sweep(self, study: EddyStudy) -> Sweep:
-        frequency = np.atleast_1d(study.frequency or 0.0)
-        system, outputs, warnings = self._prepare(study, np.zeros(1))
-        harmonic = Harmonic(system, frequency, study)
-        ports = [port.name for port in harmonic.ports]
-        rows, matrices = [], []
-        with progress("Evaluating", len(frequency)) as advance:
-            for index, value in enumerate(frequency):
-                solution, impedance, inductance = harmonic.solve(index)
-                measure, fields = outputs.of(solution)
-                row = {"frequency": Quantity(value, "Hz"), **measure()}
-                row |= matrix_entries("impedance", ports, impedance, "ohm")
-                rows.append(row | matrix_entries("inductance", ports, inductance, "H"))
-                matrices.append(impedance)
-                advance()
-        return Sweep(
-            model="eddy-current",
-            mesh=system.mesh,
-            unknowns=system.space.dofmap.index_map.size_global,
-            quantities=concatenated(rows),
-            fields=fields,
-            warnings=warnings,
-            notes=[_PHASORS, *outputs.notes],
-            axis="frequency",
-            view=VIEW,
-            ports=tuple(ports),
-            impedance=np.array(matrices),
-            fields_at=lambda index: outputs.of(harmonic.solve(index)[0])[1],
-            _network=harmonic.network,
-        )
+        problem = self.planned_problem(study)
+        if self.laws:
+            outputs = [lambda _: {"frequency": Quantity(0.0, "Hz")}, *problem.outputs]
+            return steady_result(replace(problem, outputs=outputs), study)
+        return harmonic_result(problem, study.frequency or 0.0, study)
 
     def _transient(self, study: EddyStudy) -> Transient:
         grid, breaks = study.grid(), self._survey(study).breaks
-        system, outputs, warnings = self._prepare(study, grid[1 :: len(grid) // 47 + 1])
-        circuits = Circuits(system, study, len(grid))
-        view = replace(VIEW, pictures=VIEW.pictures[::-1])
-
-        def as_step(state: State) -> Step:
-            measure, fields = outputs.of(circuits.solution(state))
-            return Step(
-                state.time,
-                system.mesh,
-                fields,
-                view,
-                measure,
-                lambda: circuits.remember(state),
-                state.end_weight,
-            )
-
-        def steps(done: int, memory: Memory | None) -> Generator[Step]:
-            if memory:
-                u, previous = (circuits.recall(memory, name) for name in ("u", "previous"))
-            else:
-                u = previous = circuits.initial(study.start == "static", -1e-14 * grid[1])
-            for state in march(circuits.evolution, grid, u, study.scheme, breaks, (done, previous)):
-                yield as_step(state)
-
-        integrals = {"dissipated_energy": ("loss", "J"), "supplied_energy": ("supplied_power", "J")}
-        unknowns = system.space.dofmap.index_map.size_global
-        return Transient(
-            "eddy-current",
-            system.mesh,
-            unknowns,
-            grid,
-            steps,
-            warnings,
-            outputs.notes,
-            integrals,
-            watched=("energy",),
+        system = Discretisation(self.planned_problem(study))
+        stepper = ImplicitStepper(
+            system, grid, study.scheme, study, breaks, study.start == "static"
         )
-
-
-def _given_currents(system: System, t: float) -> list[complex]:
-    """The currents through the plane that the user prescribes."""
-    currents = [0.0, *(p.net * p.source.at(t) for p in system.terminals if not p.by_voltage)]
-    for name, density in system.densities(t).items():
-        currents.append(mpi.total(system.mesh.comm, system.regions[name].weights @ density))
-    return currents
+        integrals = {"dissipated_energy": ("loss", "J"), "supplied_energy": ("supplied_power", "J")}
+        return Transient(stepper, integrals, watched=("energy",))

@@ -1,133 +1,80 @@
-"""Quantities and fields of the ports model, from its unknown u = r H_θ."""
+"""The fields of the ports model, from its unknown u = r H_θ."""
 
-from functools import cache, cached_property
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
+from quasiflux.core.quantity import Quantities, Quantity
 from quasiflux.forms import ports as forms
-from quasiflux.geometry.reference import distinct
-from quasiflux.models.ports.inputs import PortsInputs
-from quasiflux.models.ports.system import System
-from quasiflux.models.response import Response, mean_factor
-from quasiflux.results.fields import Field, Fields, View, derived
+from quasiflux.results.fields import Field
 from quasiflux.results.probes import Probes
-from quasiflux.results.quantities import Quantities, Quantity, matrix_entries
 from quasiflux.solvers import assembly
+from quasiflux.solvers.assembly import over_cells
+from quasiflux.solvers.problem import Output
+from quasiflux.solvers.projection import projected_by_cell
+from quasiflux.solvers.solution import Solution
+from quasiflux.solvers.variables import Derived, Unknown
 
 import ufl
 from dolfinx import fem
+from ufl.core.expr import Expr
 
-VIEW = View(
-    pictures=("current_density", "magnetic_field", "loss_density"),
-    axes=("r", "z"),
-    lines="stream_function",
-    lines_label="with current lines",
-    mirror=True,
-)
+_UNITS = {
+    "magnetic_field": "A/m",
+    "current_density": "A/m^2",
+    "electric_field": "V/m",
+    "loss_density": "W/m^3",
+}
 
 
-class Outputs:
-    """H and J are projections with the weight r, which stay accurate on the axis."""
+def _fields(u: Unknown, conductivity: fem.Function, cells: np.ndarray) -> dict[str, Field]:
+    """In some cells. H and J are projections with the weight r, which stay accurate on the axis."""
+    domain, degree = u.function_space.mesh, u.ufl_element().degree
+    dx = over_cells(domain, cells)(degree=forms.quadrature_degree(degree))
 
-    def __init__(self, system: System, inputs: PortsInputs) -> None:
-        self._system, self._ports = system, list(inputs.driven)
-        self._regions = list(inputs.regions)
-        self.probes = Probes(system.mesh, inputs.probes, system.labels, self._regions)
+    def projection(times_r: Sequence[Expr], order: int) -> Derived:
+        scalars = assembly.discontinuous(domain, order)
+        space = assembly.discontinuous(domain, order, (2,)) if len(times_r) > 1 else scalars
+        trial, test = ufl.TrialFunction(scalars), ufl.TestFunction(scalars)
+        loads = [forms.moment(component, test, dx) for component in times_r]
+        return projected_by_cell(space, cells, forms.weighted_mass(trial, test, dx), loads)
 
-    @cached_property
-    def _scalars(self) -> Any:
-        return fem.functionspace(self._system.mesh.domain, ("DG", self._system.degree))
+    h, j = projection([u], degree), projection(list(forms.curl(u)), degree - 1)
+    return {
+        "magnetic_field": Field(h, degree=degree),
+        "current_density": Field(j, degree=degree - 1),
+        "electric_field": Field(j / conductivity, degree=degree - 1),
+        "loss_density": Field(ufl.dot(j, j) / conductivity, degree=2 * degree - 2),
+    }
 
-    @cached_property
-    def _vectors(self) -> Any:
-        return fem.functionspace(self._system.mesh.domain, ("DG", self._system.degree - 1, (2,)))
 
-    def _projection(self, space: Any, cells: np.ndarray) -> assembly.Matrix:
-        """The matrix from u to H, or to J if the space is one of vectors."""
-        scalars = fem.functionspace(space.mesh, ("DG", space.ufl_element().degree))
-        u, q = ufl.TrialFunction(self._system.space), ufl.TestFunction(scalars)
-        dx = self._system.dx(distinct(cells))
-        loads = [
-            forms.moment(part, q, dx) for part in (forms.curl(u) if space.value_shape else [u])
-        ]
-        return assembly.projection(forms.weighted_mass(ufl.TrialFunction(scalars), q, dx), loads)
+def field_outputs(u: Unknown, conductivity: fem.Function, cells: np.ndarray) -> dict[str, Field]:
+    """Their spaces are large, and are made only when a field is asked for."""
+    fields = cache(lambda: _fields(u, conductivity, cells))
 
-    @cached_property
-    def _samplers(self) -> list[assembly.Matrix]:
-        return [
-            self.probes.sampling(space) @ self._projection(space, self.probes.cells)
-            for space in (self._scalars, self._vectors)
-        ]
+    def make(name: str, solution: Solution) -> fem.Function:
+        return fields()[name](solution)
 
-    def _joule(self, response: Response, label: int) -> np.ndarray:
-        system = self._system
-        dx = system.dx(np.flatnonzero(system.labels == label))
-        return response.energy(system.space, lambda u, v: forms.resistance(u, v, system.sigma, dx))
+    return {name: Field(partial(make, name), unit) for name, unit in _UNITS.items()}
 
-    def quantities(
-        self,
-        frequency: np.ndarray,
-        impedance: np.ndarray,
-        currents: np.ndarray,
-        voltages: np.ndarray,
-        response: Response,
-    ) -> Quantities:
-        """Arrays along the frequencies."""
-        ports, mean = list(enumerate(self._ports)), mean_factor(frequency)
-        losses = {
-            f"loss.{name}": Quantity(mean * self._joule(response, label), "W")
-            for label, name in enumerate(self._regions)
-        }
-        found = {
-            "frequency": Quantity(frequency, "Hz"),
-            **{f"current.{p}": Quantity(currents[:, i], "A") for i, p in ports},
-            **{f"voltage.{p}": Quantity(voltages[:, i], "V") for i, p in ports},
-            **matrix_entries("impedance", self._ports, impedance, "ohm"),
-            **losses,
-            "loss": Quantity(sum(loss.value for loss in losses.values()), "W"),
-        }
-        if (probes := self.probes).names:
-            h, j = (response.linear(sampler) for sampler in self._samplers)
-            e = j / np.repeat(self._system.conductivity[probes.labels], 2)
-            density = mean[:, None] * (j * e.conj()).real.reshape(len(j), -1, 2).sum(axis=2)
-            found |= probes.quantities("magnetic_field", "A/m", h)
-            found |= probes.quantities("current_density", "A/m^2", j, VIEW.axes)
-            found |= probes.quantities("electric_field", "V/m", e, VIEW.axes)
-            found |= probes.quantities("loss_density", "W/m^3", density)
+
+def probe_output(u: Unknown, conductivity: fem.Function, probes: Probes) -> Output:
+    fields = _fields(u, conductivity, np.unique(probes.cells)) if probes.names else {}
+    linear = {n: replace(f, unit=_UNITS[n]) for n, f in fields.items() if n != "loss_density"}
+    probed = probes.of(linear, "rz")
+
+    def output(solution: Solution) -> Quantities:
+        """On an edge J is a mean over cells, and the loss density is that of this mean."""
+        found = probed(solution)
+        for name in probes.names:
+            j, e = (
+                [found[f"{field}.{name}.{axis}"].value for axis in "rz"]
+                for field in ("current_density", "electric_field")
+            )
+            density = (solution.mean or 1) * np.vdot(e, j).real
+            found[f"loss_density.{name}"] = Quantity(density, _UNITS["loss_density"])
         return found
 
-    def fields(self, frequency: float, u: np.ndarray, extra: dict[str, Field]) -> Fields:
-        system = self._system
-        sigma = system.conductivity[system.labels, None, None]
-        mean = float(mean_factor(np.array(frequency)))
-
-        def projected(space: Any) -> Any:
-            made = assembly.function(
-                space, self._projection(space, np.arange(system.mesh.owned)) @ u
-            )
-            made.x.scatter_forward()
-            return made
-
-        @cache
-        def current_density() -> Any:
-            return projected(self._vectors)
-
-        def electric_field() -> Any:
-            return derived(self._vectors, lambda j: j / sigma, current_density())
-
-        def loss_density() -> Any:
-            def density(j: np.ndarray) -> np.ndarray:
-                return mean * (np.abs(j) ** 2).sum(axis=2, keepdims=True) / sigma
-
-            space = fem.functionspace(system.mesh.domain, ("DG", 2 * system.degree - 2))
-            return derived(space, density, current_density())
-
-        sources = {
-            "stream_function": Field(lambda: assembly.function(system.space, u), "A"),
-            "magnetic_field": Field(lambda: projected(self._scalars), "A/m"),
-            "current_density": Field(current_density, "A/m^2"),
-            "electric_field": Field(electric_field, "V/m"),
-            "loss_density": Field(loss_density, "W/m^3"),
-        }
-        return Fields(sources | extra)
+    return output

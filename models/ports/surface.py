@@ -6,7 +6,6 @@ from itertools import combinations
 import numpy as np
 
 from quasiflux.core.errors import InputError, listing, place
-from quasiflux.core.materials import MU0
 from quasiflux.geometry.mesh import Mesh
 from quasiflux.geometry.outline import Outline, outline
 from quasiflux.geometry.resolution import touches_axis
@@ -28,8 +27,8 @@ class Surface:
     """The pieces whose constant is unknown. On the others u = 0."""
     bore: int | None
     """The piece of a tube that takes the place of the axis."""
-    cavities: dict[int, float]
-    """For each piece around a cavity, what its flux adds to the inductance form."""
+    cavities: list[int]
+    """The pieces around cavities."""
 
 
 def analyse(mesh: Mesh, inputs: PortsInputs) -> Surface:
@@ -65,8 +64,7 @@ def analyse(mesh: Mesh, inputs: PortsInputs) -> Surface:
         raise InputError("bore is for tubes, and this body reaches the axis. Remove the key.")
     free = sorted(set(piece[insulated].tolist()) - zero - {bore})
     _require_paths(edges, piece, free, {name: ports[name] for name in inputs.driven})
-    closed = [j for j in free if (loop[piece == j] != outer).all()]
-    cavities = {j: _cavity_inductance(edges[piece == j]) for j in closed}
+    cavities = [j for j in free if (loop[piece == j] != outer).all()]
     return Surface(edges, axis, ports, piece, free, bore, cavities)
 
 
@@ -145,11 +143,3 @@ def _require_paths(
                 f"no current can pass from the port {name!r} to ground: the axis cuts off the "
                 "space in which a lead could arrive. Move the port or the ground."
             )
-
-
-def _cavity_inductance(rim: Outline) -> float:
-    """2π μ0 ∫ dA / r over the cavity, as the integral of ln r around its clockwise rim."""
-    points, weights = np.polynomial.legendre.leggauss(6)
-    along = (points + 1) / 2
-    logarithm = np.log(rim.points(along)[..., 0] / rim.nodes[0, 0, 0])
-    return float(-np.pi * MU0 * (logarithm * rim.points(along, 1)[..., 1] @ weights).sum())

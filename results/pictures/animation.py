@@ -8,8 +8,8 @@ import numpy as np
 
 from quasiflux.core import mpi
 from quasiflux.core.units import engineering
+from quasiflux.core.view import View
 from quasiflux.geometry.mesh import Mesh
-from quasiflux.results.fields import View
 from quasiflux.results.pictures.field_pictures import paint
 from quasiflux.results.pictures.scales import Scales
 from quasiflux.results.pictures.scene import Scene

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from quasiflux.core import mpi
+from quasiflux.core.view import View
 from quasiflux.geometry.mesh import Mesh
-from quasiflux.results.fields import Fields, View
+from quasiflux.results.fields import Fields
 from quasiflux.results.pictures import rendering
 from quasiflux.results.pictures.figures import File, figure, label, power_of_ten
 from quasiflux.results.pictures.scales import Scales, is_faint, line_values, magnitude, thin_layer
@@ -30,7 +31,9 @@ def draw_field(
 
     def draw() -> "Figure":
         assert data is not None
-        shown = scene.surrounded(data, fields.beyond) if fields.beyond and whole else (scene, data)
+        shown = (
+            scene.surrounded(data, fields.outside) if fields.outside and whole else (scene, data)
+        )
         return paint(*shown, name, fields.unit(name), title, file)
 
     return mpi.on_root(mesh.comm, draw)
@@ -159,7 +162,7 @@ def _profile(
 
 def draw_mesh(mesh: Mesh, view: View, file: File) -> "Figure | None":
     """Draw the cells with the names of regions and boundaries. Returns the figure on rank 0."""
-    data = sample(mesh, Fields({}), [])
+    data = sample(mesh, {}, [])
     scene = Scene.of(mesh, View(axes=view.axes))
 
     def draw() -> "Figure":

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.spatial import Delaunay
 
+from quasiflux.core.view import View
 from quasiflux.geometry.mesh import Mesh
 from quasiflux.geometry.outline import outline
 from quasiflux.geometry.resolution import touches_axis
-from quasiflux.results.fields import Beyond, View
 from quasiflux.results.pictures import rendering
 from quasiflux.results.pictures.figures import label
 from quasiflux.results.storage.sample import Sample
+from quasiflux.solvers.problem import OutsideFields
 
 if TYPE_CHECKING:
     import pyvista
@@ -98,7 +99,7 @@ class Scene:
     def inches(self) -> tuple[float, float]:
         return 6 * self.shape[0] + 2.2, 6 * self.shape[1] + 1.2
 
-    def surrounded(self, data: Sample, beyond: Beyond) -> tuple["Scene", Sample]:
+    def surrounded(self, data: Sample, beyond: OutsideFields) -> tuple["Scene", Sample]:
         """A wider scene, and the sample with flat cells added for the space around the mesh."""
         margin = 0.3 * np.ptp(self.bounds, axis=0).max()
         wider = replace(self, bounds=self.bounds + np.array([[-margin], [margin]]))

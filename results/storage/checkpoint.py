@@ -17,8 +17,8 @@ from quasiflux.core.errors import InputError
 from quasiflux.geometry.distribution import distribute, gather, gather_cell_values
 from quasiflux.geometry.mesh import Mesh
 from quasiflux.geometry.triangulation import Triangulation
-from quasiflux.results.step import Memory
 from quasiflux.results.storage.folder import Folder
+from quasiflux.solvers.stepping import Memory
 
 FORMAT = 2
 NAME = "checkpoint.npz"

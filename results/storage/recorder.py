@@ -8,11 +8,12 @@ from quasiflux.core import mpi
 from quasiflux.core.errors import InputError
 from quasiflux.geometry.mesh import Mesh
 from quasiflux.results.quantities import Quantities, Quantity
-from quasiflux.results.step import Memory, Step
+from quasiflux.results.step import Step
 from quasiflux.results.storage import checkpoint, series_file, vtu
 from quasiflux.results.storage.checkpoint import RESTART, Checkpoint, Identity
 from quasiflux.results.storage.files import FieldFiles, series_text
 from quasiflux.results.storage.folder import Folder
+from quasiflux.solvers.stepping import Memory
 
 _SECONDS_BETWEEN_CHECKPOINTS = 1.0
 _CHECKPOINT_SHARE = 0.05
@@ -104,8 +105,16 @@ class Recorder:
         name = self.files.prefix + series_file.NAME
         mpi.on_root(self.folder.comm, lambda: self.folder.write(name, series_text(series)))
 
-    def record(self, index: int, step: Step, row: Quantities, frame: bool, last: bool) -> None:
-        """Save step number `index`, counted from 1."""
+    def record(
+        self,
+        index: int,
+        step: Step,
+        row: Quantities,
+        frame: bool,
+        last: bool,
+        remember: Callable[[], Memory],
+    ) -> None:
+        """Save step number `index`, counted from 1, with its fields if it is a `frame`."""
         prefix = self.files.prefix
 
         def append() -> bool:
@@ -122,7 +131,7 @@ class Recorder:
         if (due or has_passed) and not last:  # A resumed run needs a last step to report on.
             start = time.monotonic()
             self._writer = self._writer or checkpoint.Writer(self.folder, step.mesh, self._identity)
-            self._writer.save(prefix + checkpoint.NAME, index, step._memory(), self.files.written)
+            self._writer.save(prefix + checkpoint.NAME, index, remember(), self.files.written)
             pause = (time.monotonic() - start) / _CHECKPOINT_SHARE
             self._due = time.monotonic() + max(pause, _SECONDS_BETWEEN_CHECKPOINTS)
         if has_passed:

@@ -1,6 +1,6 @@
 """Fields gathered on rank 0 as values at the nodes of separate cells, for files and pictures."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,8 +9,10 @@ import numpy as np
 from quasiflux.core import mpi
 from quasiflux.geometry import reference
 from quasiflux.geometry.mesh import Mesh
-from quasiflux.results.fields import Fields, values_at
+from quasiflux.results.fields import values_at
 from quasiflux.results.storage import vtu
+
+from dolfinx import fem
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ def spatial(vectors: np.ndarray) -> np.ndarray:
 
 
 def sample(
-    mesh: Mesh, fields: Fields, names: Iterable[str], order: int | None = None
+    mesh: Mesh, fields: Mapping[str, fem.Function], names: Iterable[str], order: int | None = None
 ) -> Sample | None:
     """Gather fields that live on one DOLFINx mesh. Ranks other than 0 get None."""
     functions = {name: fields[name] for name in names}
@@ -96,7 +98,7 @@ def _gathered(comm: mpi.Comm, local: np.ndarray) -> np.ndarray:
     return np.concatenate(parts) if parts else local
 
 
-def by_domain(mesh: Mesh, fields: Fields) -> dict[str, list[str]]:
+def by_domain(mesh: Mesh, fields: Mapping[str, fem.Function]) -> dict[str, list[str]]:
     """The names of the fields on the mesh ("fields") and on its boundary ("surface")."""
     groups: dict[str, list[str]] = {}
     for name, made in fields.items():

@@ -4,15 +4,15 @@ Vectors hold this rank's own unknowns. Equal bounds fix an unknown.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from quasiflux.core import mpi
 from quasiflux.core.errors import ConvergenceError
-from quasiflux.geometry.triangulation import Ancestry
-from quasiflux.solvers.assembly import Matrix
-from quasiflux.solvers.linear import petsc_matrix
+from quasiflux.core.quantity import Quantity
+from quasiflux.solvers.assembly import assemble_vector
+from quasiflux.solvers.constraints import Bounds
+from quasiflux.solvers.discretisation import Discretisation
 from quasiflux.solvers.nonsmooth.multigrid import (
     HeldSolver,
     Scope,
@@ -21,16 +21,23 @@ from quasiflux.solvers.nonsmooth.multigrid import (
     product,
     transfers,
 )
-from quasiflux.solvers.numbering import Numbering
+from quasiflux.solvers.petsc_matrix import PetscMatrix
+from quasiflux.solvers.real_data import real
+from quasiflux.solvers.solution import Solution
+
+import ufl
+from petsc4py import PETSc
 
 _TOLERANCE = 1e-11
 _MOST_STEPS = 60
 
 
 @dataclass(frozen=True)
-class _Problem:
+class _Quadratic:
+    """The quadratic programme on one level."""
+
     comm: mpi.Comm
-    matrix: Any
+    matrix: PETSc.Mat
     load: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
@@ -39,44 +46,37 @@ class _Problem:
         return product(self.matrix, u) - self.load
 
 
-@dataclass(frozen=True)
-class Bounded:
-    u: np.ndarray
-    reaction: np.ndarray
-    """A u − b."""
-    coupling: float
-    """The largest off-diagonal entry of a free row, over its diagonal entry."""
+def bounded_state(system: Discretisation, bounds: Bounds) -> Solution:
+    """For a linear, symmetric problem in one unknown of degree 1, with no other constraints.
 
-
-def minimise(
-    numbering: Numbering,
-    matrix: Matrix,
-    load: np.ndarray,
-    bounds: tuple[np.ndarray, np.ndarray],
-    weights: np.ndarray,
-    dim: int,
-    nesting: tuple[Ancestry, np.ndarray] | None = None,
-) -> Bounded:
-    """By grid sequencing if the mesh is nested, and else by an interior point method.
-
-    Args:
-        weights: The lumped mass of each unknown.
-        dim: The dimension of the mesh.
-        nesting: The ancestry of the mesh, and the input vertex of each unknown.
+    It is solved by grid sequencing if the mesh is nested, and else by an interior point method.
+    The diagnostic "coupling" is the largest off-diagonal entry of a free row, over its diagonal.
     """
+    numbering, mesh, unknown = system.numbering, system.mesh, bounds.unknown
+    own, operator = slice(numbering.owned), system.stiffness()
+    load = numbering.collect(real(system.load(0.0)))
     with Scope() as keep:
-        problem = _Problem(numbering.comm, keep(petsc_matrix(numbering, matrix)), load, *bounds)
+        matrix = keep(PetscMatrix(numbering, operator)).fill(operator)
+        problem = _Quadratic(system.comm, matrix, load, bounds.lower[own], bounds.upper[own])
         u = None
-        if nesting is not None:
-            u = _sequence(problem, transfers(numbering.comm, *nesting, keep), _TOLERANCE)
+        if mesh.ancestry is not None:
+            vertices, geometry = np.empty(unknown.size, dtype=np.int64), mesh.domain.geometry
+            nodes = geometry.input_global_indices[geometry.dofmaps[0]]
+            vertices[unknown.function_space.dofmap.list] = nodes
+            levels = transfers(system.comm, mesh.ancestry, vertices[own], keep)
+            u = _sequence(problem, levels, _TOLERANCE)
         if u is None:  # Active sets can cycle where the matrix has positive couplings.
-            u = _active_sets(problem, _interior_point(problem, weights, dim), None, _TOLERANCE)
+            weights = numbering.collect(assemble_vector(ufl.inner(1.0, unknown.test) * ufl.dx))
+            start = _interior_point(problem, weights, numbering.dim)
+            u = _active_sets(problem, start, None, _TOLERANCE)
         if u is None:
             raise ConvergenceError(f"the contact set did not settle in {_MOST_STEPS} steps.")
-        return Bounded(u, problem.residual(u), _largest_coupling(problem))
+        coupling = Quantity(_largest_coupling(problem), "1")
+    x = numbering.spread(u)
+    return Solution(system, x, 0 * x, diagnostics={"coupling": coupling})
 
 
-def _largest_coupling(problem: _Problem) -> float:
+def _largest_coupling(problem: _Quadratic) -> float:
     starts, columns, entries = problem.matrix.getValuesCSR()
     first, last = problem.matrix.getOwnershipRange()
     entries = entries.real
@@ -87,14 +87,16 @@ def _largest_coupling(problem: _Problem) -> float:
     return max(float(mpi.largest(problem.comm, ratios[problem.lower < problem.upper])), -1.0)
 
 
-def _sequence(problem: _Problem, levels: list[Transfer], tolerance: float) -> np.ndarray | None:
+def _sequence(problem: _Quadratic, levels: list[Transfer], tolerance: float) -> np.ndarray | None:
     """Start from the solution of the same problem on the next coarser level."""
     guess: np.ndarray | None = np.zeros_like(problem.load)
     if levels:
         up, kept = levels[-1].prolongation, levels[-1].kept
         with Scope() as keep:
             matrix, load = keep(problem.matrix.ptap(up)), product(up, problem.load, transpose=True)
-            coarse = _Problem(problem.comm, matrix, load, problem.lower[kept], problem.upper[kept])
+            coarse = _Quadratic(
+                problem.comm, matrix, load, problem.lower[kept], problem.upper[kept]
+            )
             guess = _sequence(coarse, levels[:-1], 1e-7)
         guess = None if guess is None else product(up, guess)
     elif not mpi.largest(problem.comm, problem.lower == problem.upper) > 0:
@@ -105,7 +107,7 @@ def _sequence(problem: _Problem, levels: list[Transfer], tolerance: float) -> np
 
 
 def _active_sets(
-    problem: _Problem, u: np.ndarray, levels: list[Transfer] | None, tolerance: float
+    problem: _Quadratic, u: np.ndarray, levels: list[Transfer] | None, tolerance: float
 ) -> np.ndarray | None:
     """The primal-dual active set method. Linear solves are loose until the set rests."""
     comm, lower, upper = problem.comm, problem.lower, problem.upper
@@ -128,7 +130,7 @@ def _active_sets(
     return None
 
 
-def _interior_point(problem: _Problem, weights: np.ndarray, dim: int) -> np.ndarray:
+def _interior_point(problem: _Quadratic, weights: np.ndarray, dim: int) -> np.ndarray:
     """Mehrotra's method, until the contact set is nearly known. Rows 0 and 1 are the two bounds."""
     comm, lower, upper = problem.comm, problem.lower, problem.upper
     fixed = lower == upper

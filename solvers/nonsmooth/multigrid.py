@@ -2,7 +2,7 @@
 
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
@@ -14,15 +14,19 @@ from quasiflux.geometry.triangulation import Ancestry
 from petsc4py import PETSc
 
 
+class _Destroyable(Protocol):
+    def destroy(self) -> object: ...
+
+
 class Scope(ExitStack):
     """Destroys the PETSc objects that were passed to it."""
 
-    def __call__(self, made: Any) -> Any:
+    def __call__[T: _Destroyable](self, made: T) -> T:
         self.callback(made.destroy)
         return made
 
 
-def product(matrix: Any, values: np.ndarray, transpose: bool = False) -> np.ndarray:
+def product(matrix: PETSc.Mat, values: np.ndarray, transpose: bool = False) -> np.ndarray:
     """A PETSc matrix times this rank's part of a real vector."""
     with Scope() as keep:
         x, y = map(keep, matrix.createVecs()[:: -1 if transpose else 1])
@@ -31,12 +35,12 @@ def product(matrix: Any, values: np.ndarray, transpose: bool = False) -> np.ndar
         return y.array_r.real.copy()
 
 
-def diagonal(matrix: Any) -> np.ndarray:
+def diagonal(matrix: PETSc.Mat) -> np.ndarray:
     with Scope() as keep:
         return keep(matrix.getDiagonal()).array_r.real.copy()
 
 
-def add_to_diagonal(matrix: Any, values: np.ndarray) -> None:
+def add_to_diagonal(matrix: PETSc.Mat, values: np.ndarray) -> None:
     with Scope() as keep:
         vector = keep(matrix.createVecLeft())
         vector.array[:] = values
@@ -47,7 +51,7 @@ def add_to_diagonal(matrix: Any, values: np.ndarray) -> None:
 class Transfer:
     """From one level to the next finer one."""
 
-    prolongation: Any
+    prolongation: PETSc.Mat
     kept: np.ndarray
     """Which of the finer level's own vertices the coarser one has too."""
 
@@ -83,11 +87,11 @@ class HeldSolver:
 
     def __init__(
         self,
-        matrix: Any,
+        matrix: PETSc.Mat,
         held: np.ndarray,
         levels: list[Transfer] | None,
         keep: Scope,
-        shift: Any = None,
+        shift: np.ndarray | None = None,
     ) -> None:
         self._held, operator = held, keep(matrix.copy())
         if shift is not None:
@@ -111,7 +115,9 @@ class HeldSolver:
         else:
             _factorise(pc)
 
-    def _multigrid(self, pc: Any, operator: Any, levels: list[Transfer], keep: Scope) -> None:
+    def _multigrid(
+        self, pc: PETSc.PC, operator: PETSc.Mat, levels: list[Transfer], keep: Scope
+    ) -> None:
         pc.setType("mg")
         pc.setMGLevels(len(levels) + 1)
         finest = keep(levels[-1].prolongation.copy())
@@ -144,6 +150,6 @@ class HeldSolver:
         return np.where(self._held, 0, self._x.array_r.real)
 
 
-def _factorise(pc: Any) -> None:
+def _factorise(pc: PETSc.PC) -> None:
     pc.setType("cholesky")
     pc.setFactorSolverType("mumps")

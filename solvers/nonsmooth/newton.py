@@ -5,7 +5,7 @@ A term with m = 0 is a threshold: a yield stress, a slope, a critical current.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from quasiflux.solvers.linear import Closing, LinearSolver
 from quasiflux.solvers.nonsmooth.pointwise import Pointwise, dot
 from quasiflux.solvers.numbering import Numbering
 
-type Terms = Sequence[tuple[Any, Any]]
+type Terms = Sequence[tuple[np.ndarray | float, np.ndarray | float]]
 """Pairs of k and m, each a number or an array over the points."""
 
 _MOST_NEWTON_STEPS = 100
@@ -143,14 +143,19 @@ def primal_dual_newton(
 
 
 def _excess(
-    terms: Terms, sizes: list[Any], r: np.ndarray, stretch: np.ndarray, linear: np.ndarray
-) -> Any:
+    terms: Terms,
+    sizes: list[np.ndarray | float],
+    r: np.ndarray,
+    stretch: np.ndarray,
+    linear: np.ndarray,
+) -> np.ndarray:
     """The rise of the energy density beyond its linear part, free of cancellation."""
     rises = (
         r * np.expm1((1 + m) * np.log1p(stretch / r)) / (1 + m) if np.any(m) else stretch
         for _, m in terms
     )
-    return sum(size * (rise - linear) for size, rise in zip(sizes, rises, strict=True))
+    pairs = zip(sizes, rises, strict=True)
+    return sum((size * (rise - linear) for size, rise in pairs), 0 * r)
 
 
 def relaxation(

@@ -124,7 +124,7 @@ def test_the_field_is_accurate_right_up_to_a_curved_boundary():
     exterior = Exterior(outline(mesh), fem.functionspace(mesh.domain, ("P", 3)), radius=None)
     z = (1 + np.geomspace(1e-5, 10, 40)) * np.exp(1j * np.arange(40))
     densities = exterior.densities(2 + exterior.points[0])
-    value, dx, dy = exterior.evaluate(np.c_[z.real, z.imag], densities)
+    value, dx, dy = exterior.influence(np.c_[z.real, z.imag]) @ densities
     assert value == pytest.approx(2 + (1 / z).real, abs=1e-6)
     assert dx - 1j * dy == pytest.approx(-1 / z**2, abs=2e-4)
 

@@ -1,6 +1,8 @@
 """What users stored with each released format opens, solves again and resumes."""
 
+import inspect
 import json
+import pkgutil
 import shutil
 from pathlib import Path
 from typing import Annotated
@@ -121,3 +123,15 @@ def test_an_edited_drawing_is_refused_and_not_started_again(run, unpack):
     Path("shape.geo").write_text(Path("shape.geo").read_text().replace("1, 1}", "2, 1}"))
     status, _, err = run(*RESUME)
     assert (status, "the mesh has changed" in err) == (2, True)
+
+
+def test_released_functions_keep_their_arguments():
+    """Later versions may add arguments with defaults, behind those that can go by position."""
+    for name, released in json.loads((FORMAT_1.parent / "names.json").read_text()).items():
+        value = pkgutil.resolve_name(name)
+        if released:
+            now = [p for p in inspect.signature(value).parameters.values() if p.name != "self"]
+            assert set(released) <= {p.name for p in now}, name
+            by_position = [p.name for p in now if p.kind != p.KEYWORD_ONLY][: len(released)]
+            assert by_position == released[: len(by_position)], name
+            assert all(p.default is not p.empty for p in now if p.name not in released), name

@@ -11,7 +11,7 @@ from quasiflux.geometry.location import locate
 from quasiflux.geometry.outline import outline
 from quasiflux.geometry.resolution import Detail, Resolution
 from quasiflux.results.integration import Quadrature
-from quasiflux.solvers.assembly import integrate, over_facets
+from quasiflux.solvers.assembly import assemble_scalar, over_facets
 
 import ufl
 
@@ -124,6 +124,6 @@ def test_refined_solids_stay_whole(refine, drawing):
     given = qf.read_mesh(blocks, size=0.4)
     plain, mesh = given.fitted(Resolution()), given.fitted(needs[refine])
     assert mesh.owned > 2 * plain.owned
-    assert integrate(1 * ufl.dx(mesh.domain)) == pytest.approx(2, rel=1e-12)
+    assert assemble_scalar(1 * ufl.dx(mesh.domain)) == pytest.approx(2, rel=1e-12)
     for ds in (ufl.ds(mesh.domain), over_facets(mesh.domain, mesh.facets("skin"))):
-        assert integrate(1 * ds) == pytest.approx(10, rel=1e-12)
+        assert assemble_scalar(1 * ds) == pytest.approx(10, rel=1e-12)

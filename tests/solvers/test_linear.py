@@ -6,9 +6,9 @@ from scipy.sparse.linalg import spsolve
 import quasiflux as qf
 from quasiflux.solvers.assembly import assemble_matrices, assemble_vector
 from quasiflux.solvers.krylov import reduce
-from quasiflux.solvers.linear import LinearSolver
+from quasiflux.solvers.linear import LinearSolver, solve_refined
 from quasiflux.solvers.numbering import Numbering
-from quasiflux.solvers.systems import Solver
+from quasiflux.solvers.operators import Operator
 
 import ufl
 from dolfinx import fem
@@ -30,18 +30,19 @@ def pencil():
 def test_the_reduced_model_matches_direct_solves(pencil, omega):
     numbering, k, m, loads = pencil
     omega = np.array(omega)
-    model = reduce(numbering, k, m, loads, omega)
+    model = reduce(numbering, Operator(k), Operator(m), loads, omega)
     exact = np.array([spsolve(k + 1j * w * m, loads) for w in omega])
-    assert model.transfer(omega) == pytest.approx(loads.T @ exact, rel=1e-8)
-    fields = model.coefficients(omega, np.tile([1, 0], (len(omega), 1))) @ model.basis.T
+    reduced = np.array([model.basis @ model.coefficients(w, np.eye(2)) for w in omega])
+    assert loads.T @ reduced == pytest.approx(loads.T @ exact, rel=1e-8)
+    fields = reduced[..., 0]
     assert (np.abs(fields - exact[..., 0]).max(1) < 1e-4 * np.abs(exact[..., 0]).max(1)).all()
     assert min(model.stiffness.min(), model.mass.min()) >= 0
 
 
 def test_complex_systems_solve_on_any_build(pencil):
     numbering, k, m, loads = pencil
-    with Solver(numbering, k + 5j * m) as solver:
-        assert solver.solve(loads) == pytest.approx(spsolve(k + 5j * m, loads))
+    solutions = solve_refined(numbering, Operator(k + 5j * m), loads)
+    assert solutions == pytest.approx(spsolve(k + 5j * m, loads))
 
 
 @pytest.mark.parametrize("solves", [1, 1000])

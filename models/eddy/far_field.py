@@ -1,10 +1,9 @@
-"""The terminals of a planar device, and the far field that its net currents call for."""
+"""The far field that the net currents of a planar device call for."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from quasiflux.core.data import Data
 from quasiflux.core.errors import InputError
 from quasiflux.core.units import engineering
 from quasiflux.models.eddy.inputs import Drive, EddyInputs
@@ -14,29 +13,9 @@ _DEFAULT_RETURN = 10
 
 
 @dataclass(frozen=True)
-class Terminal:
-    """A solid conductor or a coil."""
-
-    name: str
-    drive: Drive
-    link: np.ndarray
-    """This rank's share of the load of 1 A. Times a solution, it is the flux linkage per metre."""
-    net: float
-    """The current through the plane for 1 A."""
-    resistance: float = 0.0
-    """Of a coil's own wire."""
-
-    @property
-    def by_voltage(self) -> bool:
-        return self.drive.voltage is not None
-
-    @property
-    def source(self) -> Data:
-        return self.drive.source or Data.constant(0)
-
-
-@dataclass(frozen=True)
 class FarField:
+    """How a net current returns."""
+
     radius: float
     """Of the ideal coaxial return."""
     closed: bool
@@ -57,8 +36,9 @@ class FarField:
             f"{'' if self.chosen else ' (the default)'}. Partial impedances refer to it."
         )
 
-    def warnings(self, net: np.ndarray, gross: np.ndarray) -> list[str]:
-        """For the net and the summed absolute currents through the plane, at some instants."""
+    def warnings(self, currents: np.ndarray) -> list[str]:
+        """For the given currents through the plane, as an array (instant, current)."""
+        net, gross = currents.sum(axis=1), np.abs(currents).sum(axis=1)
         if self.closed or self.chosen or np.abs(net).max() <= 1e-4 * gross.max():
             return []
         return [

@@ -1,0 +1,88 @@
+"""The open boundary as a block of a field problem."""
+
+from collections.abc import Callable
+from functools import cache, cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from quasiflux.bem.exterior import Exterior
+from quasiflux.bem.traces import PanelRule
+from quasiflux.solvers.operators import DenseTerm, Shared
+from quasiflux.solvers.solution import Solution, read
+from quasiflux.solvers.variables import Unknown
+
+_MANY_PANELS = 4000
+_POINTS_AT_ONCE = 500
+
+
+class Jumps(NamedTuple):
+    """By how much the inner field exceeds the outer one on the boundary, as functions of time."""
+
+    value: Callable[[float], np.ndarray]
+    """g, at the dofs of the trace."""
+    flux: Callable[[float], np.ndarray]
+    """h, the coefficient times the normal derivative, at the points of the panels' rule."""
+    in_time: bool
+
+
+class OpenBoundary:
+    """Adds ⟨k S (u − g), v⟩ − ⟨h, v⟩ to the residual, where S is the exterior's dense matrix.
+
+    Args:
+        unknown: u, a Lagrange function.
+        coefficient: k, that of the exterior's Laplace equation.
+    """
+
+    extra = 0
+    has_memory: np.ndarray | bool = True
+
+    def __init__(self, exterior: Exterior, unknown: Unknown, coefficient: float) -> None:
+        self.exterior, self.unknown, self.coefficient = exterior, unknown, coefficient
+        self.jumps: Jumps | None = None
+        first, end = unknown.function_space.dofmap.index_map.local_range
+        is_own = (exterior.dofs >= first) & (exterior.dofs < end)
+        self.members = np.where(is_own, exterior.dofs - first, -1)
+        self._trace = Shared(exterior.comm, self.members)
+        self._latest_load: dict[float, np.ndarray] = {}
+        self._influence = lru_cache(1)(
+            lambda points: exterior.influence(np.frombuffer(points).reshape(-1, 2))
+        )
+
+    @cached_property
+    def rule(self) -> PanelRule:
+        return PanelRule(self.exterior)
+
+    @property
+    def warnings(self) -> list[str]:
+        count = len(self.exterior.edges)
+        if count <= _MANY_PANELS:
+            return []
+        return [f"The open boundary has {count:,} panels. Time grows with their cube."]
+
+    def terms(self, entries: Shared) -> tuple[DenseTerm, None]:
+        return DenseTerm(entries, self.exterior.rows, self.exterior.block, self.coefficient), None
+
+    def load(self, t: float) -> np.ndarray:
+        if self.jumps is None:
+            return np.zeros(len(self.members))
+        if (t := t if self.jumps.in_time else 0.0) not in self._latest_load:
+            from_value = self.terms(self._trace)[0].times(self.jumps.value(t))
+            self._latest_load = {t: from_value + self.rule.load(self.jumps.flux(t))}
+        return self._latest_load[t]
+
+    def outer_trace(self, solution: Solution) -> Callable[[], np.ndarray]:
+        """u − g, on demand. This call is collective, and the function that it gives is not."""
+        trace, jumps = self._trace.gather(solution.values(self.unknown)), self.jumps
+        reading = solution.reading
+        return lambda: trace - read(reading, jumps.value) if jumps else trace
+
+    def densities(self, solution: Solution) -> Callable[[], np.ndarray]:
+        """Likewise, the outer field's trace and flux, end to end."""
+        trace = self.outer_trace(solution)
+        return cache(lambda: self.exterior.densities(trace()))
+
+    def outer_field(self, points: np.ndarray, densities: np.ndarray) -> np.ndarray:
+        """The value, ∂x and ∂y of the outer field at any number of points: (3, point)."""
+        groups = np.array_split(points, len(points) // _POINTS_AT_ONCE + 1)
+        return np.hstack([self._influence(group.tobytes()) @ densities for group in groups])

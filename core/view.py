@@ -1,0 +1,21 @@
+"""How a model's fields are best shown."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class View:
+    """Which pictures and charts a report draws, and how."""
+
+    pictures: tuple[str, ...] = ()
+    """The fields that the report draws."""
+    axes: tuple[str, ...] = ("x", "y", "z")
+    lines: str | None = None
+    """A field whose contours are drawn over the others."""
+    lines_label: str = ""
+    mirror: bool = False
+    """Whether to show the other side of the axis x = 0 too."""
+    relief: str | None = None
+    """A field that is a height, to be drawn in 3-D."""
+    loop: tuple[str, str] | None = None
+    """Two series to chart against each other."""

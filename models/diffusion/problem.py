@@ -1,0 +1,188 @@
+"""The diffusion problem on one mesh."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from quasiflux.bem.coupling import Jumps, OpenBoundary
+from quasiflux.bem.exterior import Exterior
+from quasiflux.core import mpi
+from quasiflux.core.data import Data
+from quasiflux.core.errors import InputError, place
+from quasiflux.core.units import engineering
+from quasiflux.core.view import View
+from quasiflux.forms import parabolic as forms
+from quasiflux.forms.frames import Planar
+from quasiflux.geometry.connectivity import cells_at, outer_facets, unanchored
+from quasiflux.geometry.mesh import Mesh
+from quasiflux.models.coefficients import (
+    Coefficient,
+    Nodes,
+    boundary_source,
+    cell_sources,
+    fixed_values,
+    inner_nodes,
+)
+from quasiflux.models.diffusion.inputs import DiffusionExterior, DiffusionInputs
+from quasiflux.models.diffusion.outputs import BoundaryFluxes, ExteriorOutputs
+from quasiflux.models.laws import Law, measure_for, regionwise
+from quasiflux.models.open_boundary import open_edges, require_enclosing
+from quasiflux.results.fields import Field, gradient_degree
+from quasiflux.results.integrals import Integral, Parts
+from quasiflux.results.probes import Probes
+from quasiflux.solvers.assembly import over_cells, over_facets
+from quasiflux.solvers.constraints import Fixed
+from quasiflux.solvers.problem import Problem
+from quasiflux.solvers.projection import projected
+from quasiflux.solvers.real_data import real
+from quasiflux.solvers.variables import Unknown
+
+import ufl
+from dolfinx import fem
+
+
+def require_unique(mesh: Mesh, inputs: DiffusionInputs, transient: bool) -> None:
+    """Every connected part needs something that fixes the level of u."""
+    labels = mesh.partition(inputs.regions)
+    stores = [transient and not region.storage.is_zero for region in inputs.regions.values()]
+    anchors = [np.flatnonzero(np.array(stores)[labels])]
+    anchors += [cells_at(mesh, mesh.facets(n)) for n, b in inputs.boundaries.items() if b.value]
+    cure = "Give a boundary a value" + ", or a region storage" * transient
+    if inputs.exterior:
+        edges = open_edges(mesh, inputs.boundaries, 1)
+        if inputs.exterior.far_field != "bounded":
+            require_enclosing(edges, inputs.exterior.far_field, "far_field")
+        if inputs.exterior.far_field != "bounded" or mpi.total(mesh.comm, sum(map(len, anchors))):
+            anchors.append(edges.cells[edges.ranks == mesh.comm.rank])
+        cure += ", or exterior.far_field a radius"
+    if (point := unanchored(mesh, np.concatenate(anchors))) is not None:
+        raise InputError(
+            f"there is no unique solution: nothing fixes the level of u in the part of the mesh at "
+            f"{place(point)}. {cure}."
+        )
+
+
+def diffusion_problem(
+    mesh: Mesh, inputs: DiffusionInputs, degree: int, laws: Mapping[str, Law], transient: bool
+) -> Problem:
+    """u has the user's own unit, which is written as 1."""
+    labels, regions = mesh.partition(inputs.regions), inputs.regions.values()
+    space, dx = (
+        fem.functionspace(mesh.domain, ("Lagrange", degree)),
+        measure_for(mesh, degree, laws),
+    )
+    u = Unknown(space)
+    capacity = Coefficient(mesh, labels, [region.storage for region in regions], degree).at()
+    given = Coefficient(mesh, labels, [region.diffusivity for region in regions], degree)
+    diffusivity = regionwise(mesh, inputs.regions, lambda *_: given.function, laws)
+    given.at(0.0)
+
+    data = [region.source for region in regions]
+    sources = cell_sources(mesh, labels, data, lambda: inner_nodes(mesh, degree + 1))
+    producing = over_cells(
+        mesh.domain, np.flatnonzero(~np.array([d.is_zero for d in data])[labels])
+    )
+    inflows = {
+        name: (boundary_source(mesh, space, name, b.flux), _outer_boundary(mesh, name))
+        for name, b in inputs.boundaries.items()
+        if b.flux
+    }
+    loads = [*((source, producing) for source in sources), *inflows.values()]
+    storage, residual = forms.weak_form(u, u.test, Planar(), capacity, diffusivity, loads, dx)
+
+    values = {name: b.value for name, b in inputs.boundaries.items() if b.value}
+    fixed = dict(zip(values, fixed_values(mesh, u, values), strict=True))
+    boundary = _open_boundary(mesh, inputs, inputs.exterior, u) if inputs.exterior else None
+    exterior = ExteriorOutputs(mesh, boundary) if boundary else None
+    parts = Parts(labels, list(inputs.regions))
+    probes = Probes(mesh, inputs.probes, parts, boundary.exterior.contains if boundary else None)
+    flux_density = -diffusivity(u, ufl.grad(u)) * ufl.grad(u)
+    fields = {
+        "u": Field(u),
+        "flux_density": Field(flux_density, degree=gradient_degree(mesh, degree)),
+    }
+    fields |= {"rate": Field(u.rate, "1/s")} if transient else {}
+    fields |= {"boundary_flux": Field(exterior.flux_on_panels)} if exterior else {}
+    initial = _initial_values(mesh, inputs, capacity, space) if transient else None
+    if laws and not transient:
+        initial = _first_guess(mesh, inputs.initial, u, list(fixed.values()))
+    is_symmetric = inputs.exterior is None or inputs.exterior.coupling == "symmetric"
+    return Problem(
+        name="diffusion",
+        mesh=mesh,
+        unknowns=[u],
+        storage=storage if transient else None,
+        residual=residual,
+        constraints=list(fixed.values()),
+        blocks=[boundary] if boundary else [],
+        update=given.at if given.in_time else None,
+        initial=[initial],
+        definite=is_symmetric and not laws,
+        outputs=[
+            probes.of({"u": Field(u)}),
+            BoundaryFluxes(mesh, list(inputs.boundaries), inflows, fixed, flux_density),
+            Integral("integral", u * dx),
+            *([exterior] if exterior else []),
+        ],
+        fields=fields,
+        outside=exterior.fields if exterior else None,
+        view=View(pictures=("u",), lines="u" if mesh.dim == 2 else None),
+        warnings=boundary.warnings if boundary else [],
+        notes=[_far_field_note(inputs.exterior)] if inputs.exterior else [],
+    )
+
+
+def _outer_boundary(mesh: Mesh, name: str) -> ufl.Measure:
+    if mpi.total(
+        mesh.comm, np.isin(outer_facets(mesh.domain), mesh.facets(name)).sum()
+    ) < mesh.count(name):
+        raise InputError(
+            f"boundaries.{name}: a flux needs a boundary on the outside of the mesh. "
+            "Inside, use a source."
+        )
+    return over_facets(mesh.domain, mesh.facets(name))
+
+
+def _open_boundary(
+    mesh: Mesh, inputs: DiffusionInputs, given: DiffusionExterior, u: Unknown
+) -> OpenBoundary:
+    space, radius = u.function_space, None if given.far_field == "bounded" else given.far_field
+    edges = open_edges(mesh, inputs.boundaries, space.ufl_element().degree)
+    boundary = OpenBoundary(Exterior(edges, space, radius, given.coupling), u, given.diffusivity)
+    if not (given.value_jump.is_zero and given.flux_jump.is_zero):
+        rule = boundary.rule
+        boundary.jumps = Jumps(
+            lambda t: rule.project(real(given.value_jump.on(rule.x, t))),
+            lambda t: given.flux_jump.on(rule.x, t, rule.normal),
+            given.value_jump.in_time or given.flux_jump.in_time,
+        )
+    return boundary
+
+
+def _far_field_note(exterior: DiffusionExterior) -> str:
+    if exterior.far_field == "bounded":
+        return "Far field: u is bounded, so no net flux reaches infinity."
+    return f"Far field: u → a ln(r/R), R = {engineering(exterior.far_field, 'm')}."
+
+
+def _initial_values(
+    mesh: Mesh, inputs: DiffusionInputs, capacity: fem.Function, space: fem.FunctionSpace
+) -> np.ndarray:
+    """The L² projection onto the dofs that have storage."""
+    if not inputs.initial.in_space:
+        return np.array(inputs.initial.at(0.0))
+    stored = [
+        Data.constant(0) if r.storage.is_zero else inputs.initial for r in inputs.regions.values()
+    ]
+    field = Coefficient(
+        mesh, mesh.partition(inputs.regions), stored, space.ufl_element().degree + 1
+    )
+    return projected(field.at(), capacity, space)
+
+
+def _first_guess(mesh: Mesh, initial: Data, u: Unknown, fixed: list[Fixed]) -> np.ndarray:
+    """The initial value, or else the middle of the boundary values: a law may not hold at 0."""
+    if not initial.is_zero or not fixed:
+        return real(Nodes(mesh, u.function_space, np.arange(u.size)).read(initial))
+    values = real(np.hstack([each.values(0.0) if each.values else 0.0 for each in fixed]))
+    return np.array(mpi.largest(mesh.comm, values) + mpi.smallest(mesh.comm, values)) / 2

@@ -1,0 +1,143 @@
+"""The ports problem on one mesh."""
+
+import numpy as np
+
+from quasiflux.circuits.circuit import Circuit, Terminal
+from quasiflux.core import mpi
+from quasiflux.core.data import Data
+from quasiflux.core.errors import InputError
+from quasiflux.core.materials import MU0
+from quasiflux.core.quantity import Quantities, Quantity
+from quasiflux.core.view import View
+from quasiflux.forms import ports as forms
+from quasiflux.geometry.connectivity import cells_at
+from quasiflux.geometry.mesh import Mesh
+from quasiflux.geometry.resolution import touches_axis
+from quasiflux.models.ports.inputs import PortsInputs, PortsStudy
+from quasiflux.models.ports.mixed import mixed_problem
+from quasiflux.models.ports.outputs import field_outputs, probe_output
+from quasiflux.models.ports.surface import Surface, analyse
+from quasiflux.results.fields import Field
+from quasiflux.results.integrals import Integral, Parts
+from quasiflux.results.probes import Probes
+from quasiflux.solvers.assembly import cellwise, constant, over_facets
+from quasiflux.solvers.constraints import Constraint, Fixed, Tied
+from quasiflux.solvers.problem import Problem
+from quasiflux.solvers.solution import Solution, diagnostics
+from quasiflux.solvers.variables import Lumped, Unknown
+
+import ufl
+from dolfinx import fem, la
+
+_NOTES = (
+    "Phasors are peak values with exp(+iωt). Currents enter at their ports; losses are means.",
+    "The impedance holds the magnetic flux inside the body only. Add the inductance of the "
+    "external loop: leads, transformer and the air around the body.",
+)
+_VIEW = View(
+    pictures=("current_density", "magnetic_field", "loss_density"),
+    axes=("r", "z"),
+    lines="stream_function",
+    lines_label="with current lines",
+    mirror=True,
+)
+
+
+def ports_problem(mesh: Mesh, inputs: PortsInputs, degree: int, study: PortsStudy) -> Problem:
+    domain, surface, materials = mesh.domain, analyse(mesh, inputs), inputs.regions.values()
+    regions = Parts(mesh.partition(inputs.regions, "material"), list(inputs.regions))
+    conductivities = np.array([material.conductivity for material in materials])
+    sigma = cellwise(domain, conductivities[regions.labels])
+    mu = cellwise(
+        domain, np.array([material.permeability for material in materials])[regions.labels]
+    )
+    dx = ufl.Measure("dx", domain)(degree=forms.quadrature_degree(degree))
+
+    # Ports do not touch, so no cell lies at two of them.
+    port_of_cell, facets = (
+        np.full(len(mesh.nodes), -1),
+        [mesh.facets(name) for name in inputs.driven],
+    )
+    for number, on_port in enumerate(facets):
+        port_of_cell[cells_at(mesh, on_port)] = number
+    u = Unknown(fem.functionspace(domain, ("Lagrange", degree)))
+    voltages, ds = (
+        Lumped(domain, port_of_cell, len(facets)),
+        over_facets(domain, np.concatenate(facets)),
+    )
+    storage, residual = forms.weak_form(
+        [u, voltages], [u.test, voltages.test], sigma, lambda h: mu * h, dx, ds
+    )
+    if surface.cavities:
+        rims = surface.edges[np.isin(surface.piece, surface.cavities)]
+        around = over_facets(domain, rims.facets[rims.ranks == mesh.comm.rank])(degree=12)
+        storage[0] += forms.cavities(u, u.test, MU0, constant(domain, mesh.bounds[1, 0]), around)
+
+    terminals = [
+        Terminal(n, Data.constant(p.value), p.current is None) for n, p in inputs.driven.items()
+    ]
+    circuit, probes = Circuit(terminals, voltages, "voltage"), Probes(mesh, inputs.probes, regions)
+    losses = Integral("loss", forms.resistance(u, u, sigma, dx), "W", regions)
+
+    def at_terminals(solution: Solution) -> Quantities:
+        both = zip(
+            ("current", "voltage"), circuit.currents_and_voltages(solution), "AV", strict=True
+        )
+        return {
+            f"{kind}.{name}": Quantity(value, unit)
+            for kind, values, unit in both
+            for name, value in zip(inputs.driven, values, strict=True)
+        }
+
+    def with_total(solution: Solution) -> Quantities:
+        found = losses(solution)
+        return found | {"loss": Quantity(sum(loss.value for loss in found.values()), "W")}
+
+    zero = _zero_dofs(mesh, surface, u.function_space, study.axis == "zero-layer")
+    problem = Problem(
+        name="axisymmetric-ports",
+        mesh=mesh,
+        unknowns=[u, voltages],
+        storage=storage,
+        residual=residual,
+        constraints=_insulation(surface, u, zero),
+        blocks=[circuit],
+        definite=True,
+        outputs=[at_terminals, diagnostics, with_total, probe_output(u, sigma, probes)],
+        fields={"stream_function": Field(u, "A"), **field_outputs(u, sigma, np.arange(mesh.owned))},
+        view=_VIEW,
+        warnings=probes.warnings,
+        notes=_NOTES,
+    )
+    if study.formulation == "condensed":
+        return problem
+    resistance = (
+        2 * np.pi / np.sqrt(conductivities.min() * conductivities.max()) / mesh.bounds[1, 0]
+    )
+    return mixed_problem(problem, surface, zero, resistance)
+
+
+def _zero_dofs(
+    mesh: Mesh, surface: Surface, space: fem.FunctionSpace, zero_layer: bool
+) -> np.ndarray:
+    """Which dofs vanish: on the axis or the bore, and optionally in the cells at the axis."""
+    marks, cell_dofs = la.vector(space.dofmap.index_map), space.dofmap.list
+    marks.array[surface.edges[surface.axis | (surface.piece == surface.bore)].dofs(space)] = 1
+    on_axis = touches_axis(mesh.nodes[:, :3, 0], mesh.extent)
+    marks.array[cell_dofs[on_axis.any(axis=1)] if zero_layer else cell_dofs[:, :3][on_axis]] = 1
+    marks.scatter_reverse(la.InsertMode.add)
+    marks.scatter_forward()
+    return marks.array > 0
+
+
+def _insulation(surface: Surface, u: Unknown, zero: np.ndarray) -> list[Constraint]:
+    """u is one unknown constant along each free piece of the surface, and zero along the others."""
+    space = u.function_space
+    tied = [Tied(u, surface.edges[surface.piece == piece].dofs(space)) for piece in surface.free]
+    if mpi.largest(space.mesh.comm, [zero[each.dofs].any() for each in tied]) > 0:
+        raise InputError(
+            'with axis = "zero-layer" the field vanishes from the axis to the surface, which '
+            'blocks the current. Use smaller cells, or axis = "standard".'
+        )
+    held = surface.edges[(surface.piece >= 0) & ~np.isin(surface.piece, surface.free)]
+    return [Fixed(u, np.r_[np.flatnonzero(zero), held.dofs(space)]), *tied]
