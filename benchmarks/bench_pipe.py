@@ -37,7 +37,9 @@ def race() -> dict[str, Any]:
     primal = PrimalSolver(system)
     points, load, found = primal.points, system.load(0.0), {}
     with newton.Factors(system.numbering) as factors:
-        tight = cones.interior_point(points, cones.Law(1, 1), None, load, 2, factors, None, 1e-12).u
+        tight = cones.interior_point(
+            points, cones.PowerLaw(1, 1), None, load, 2, factors, None, 1e-12
+        ).u
     exact = points.values(tight)
 
     def distance(g: np.ndarray) -> float:

@@ -32,10 +32,8 @@ class CellPoints:
     @cached_property
     def x(self) -> np.ndarray:
         """The coordinates, (coordinate, cell, point)."""
-        geometry, shapes = (
-            self._mesh.domain.geometry,
-            reference.tabulate(self._mesh.element, self._within)[0],
-        )
+        geometry = self._mesh.domain.geometry
+        shapes = reference.tabulate(self._mesh.element, self._within)[0]
         nodes = geometry.dofmaps[0][self.cells]
         return np.array([geometry.x[:, axis][nodes] @ shapes.T for axis in range(self._mesh.dim)])
 

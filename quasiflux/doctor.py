@@ -35,6 +35,8 @@ _GMSH_CURE = (
 
 
 class Finding(NamedTuple):
+    """Whether one part of the installation is there."""
+
     part: str
     found: bool
     detail: str

@@ -44,29 +44,21 @@ class Integral:
     """
 
     def __init__(
-        self,
-        name: str,
-        form: ufl.Form,
-        unit: str = "1",
-        parts: Parts | None = None,
+        self, name: str, form: ufl.Form, unit: str = "1", parts: Parts | None = None
     ) -> None:
         if not isinstance(form, ufl.Form | ufl.ZeroBaseForm) or form.arguments():
             raise InputError(
                 f"the integral {name!r} must be an expression of the unknowns times a measure "
                 "such as dx, with no test function."
             )
-        self._name, self._given, self._unit, self._parts = name, form, unit, parts
-        self._count = len(parts.names) if parts else 1
+        self._given, self._unit, self._parts = form, unit, parts
+        self._names = [f"{name}.{part}" for part in parts.names] if parts else [name]
         self._evaluators = WeakKeyDictionary[Discretisation, dict[bool, Evaluator]]()
         """For each solve, since matrices hold the values that constants had then."""
 
     def __call__(self, solution: Solution) -> Quantities:
-        names = (
-            [f"{self._name}.{part}" for part in self._parts.names] if self._parts else [self._name]
-        )
-        return {
-            n: Quantity(v, self._unit) for n, v in zip(names, self.values(solution), strict=True)
-        }
+        values = zip(self._names, self.values(solution), strict=True)
+        return {name: Quantity(value, self._unit) for name, value in values}
 
     def values(self, solution: Solution) -> np.ndarray:
         """The value on each part, or the one on the whole mesh. Collective."""
@@ -78,13 +70,14 @@ class Integral:
         return known[by_matrices](solution)
 
     def _evaluator(self, mesh: Mesh, by_matrices: bool) -> Evaluator:
-        form, count = without_empty_terms(self._given, mesh.comm), self._count
+        form, count = without_empty_terms(self._given, mesh.comm), len(self._names)
         labels = self._parts.labels if self._parts else None
         if form is None:
             return lambda _: np.zeros(count)
         power = power_of(form)
         if by_matrices and power in (1, 2):
             return Tabulated(form, power, labels, count).values
+        assemble: Callable[[], np.ndarray]
         if labels is None:
             assemble = partial(_own_share, compiled(form))
         else:
@@ -93,7 +86,7 @@ class Integral:
             terms = [
                 term.reconstruct(ufl.inner(term.integrand(), test)) for term in form.integrals()
             ]
-            assemble = partial(Term(ufl.Form(terms), rows).vector)
+            assemble = Term(ufl.Form(terms), rows).vector
         variables = variables_in(form)
         return lambda solution: mpi.total(mesh.comm, solution.evaluate(variables, assemble, power))
 

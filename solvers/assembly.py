@@ -40,9 +40,10 @@ def cell_dofs(space: fem.FunctionSpace, cells: np.ndarray | slice = slice(None))
 
 
 def discontinuous(domain: Mesh, degree: int, shape: tuple[int, ...] = ()) -> fem.FunctionSpace:
-    """The discontinuous Lagrange space. Those who ask for the same one share it."""
+    """The discontinuous Lagrange space. Those who ask for the same one share it. Collective."""
     key = id(domain), degree, shape
-    if (space := _discontinuous_spaces.get(key)) is None:
+    space = _discontinuous_spaces.get(key)
+    if any(domain.comm.allgather(space is None)):  # Ranks collect their garbage at different times.
         element = ("DG", degree, shape) if shape else ("DG", degree)
         space = _discontinuous_spaces[key] = fem.functionspace(domain, element)
     return space

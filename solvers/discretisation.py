@@ -13,7 +13,7 @@ from quasiflux.core.method import Method
 from quasiflux.solvers import assembly, symbolic
 from quasiflux.solvers.assembled import Term, source_term
 from quasiflux.solvers.assembly import Matrix
-from quasiflux.solvers.layout import Layout
+from quasiflux.solvers.layout import SlotLayout
 from quasiflux.solvers.linear import Structure
 from quasiflux.solvers.measures import without_empty_terms
 from quasiflux.solvers.operators import Operator
@@ -28,7 +28,7 @@ type Equations = list[tuple[Unknown, ufl.Form]]
 _RESIDUAL, _STORAGE = 0, 1
 
 
-class Discretisation(Layout):
+class Discretisation(SlotLayout):
     """Assembles a problem. A linear one reads d/dt(mass x) + stiffness(t) x = load(t)."""
 
     def __init__(self, problem: Problem) -> None:

@@ -18,7 +18,7 @@ from quasiflux.solvers.variables import Lumped, Unknown
 from dolfinx import fem
 
 
-class Layout:
+class SlotLayout:
     """The slots of a problem, their numbering and their given values."""
 
     def __init__(self, problem: Problem) -> None:

@@ -59,7 +59,7 @@ class Newton(Closing):
             # New boundary values alone would make a steep layer, far outside any law's range.
             operator = jacobian(guess)
             start -= self._factorised(operator).solve_owned(numbering.collect(operator @ lift))
-        self._progress = _Progress(numbering.comm, self._fields, guess)
+        self._stopping = _StoppingTest(numbering.comm, self._fields, guess)
         with ExitStack() as stack:
             snes, x = self._snes(stack, jacobian)
             x.array[:] = start
@@ -141,7 +141,7 @@ class Newton(Closing):
         lumped = slice(self._system.first_lumped, None)
         start[lumped] += step[lumped]
         step[lumped] = 0
-        self._settled = self._progress.has_ended(start + step, step)
+        self._settled = self._stopping.has_ended(start + step, step)
         if self._settled:
             return False
 
@@ -174,7 +174,7 @@ class Newton(Closing):
         self._linear = None
 
 
-class _Progress:
+class _StoppingTest:
     """Tells when the steps have become negligible in every field, whatever its unit or offset."""
 
     def __init__(self, comm: mpi.Comm, fields: list[np.ndarray], guess: np.ndarray) -> None:

@@ -1,6 +1,7 @@
 """Which unknown of a linear system each local degree of freedom stands for."""
 
 from collections.abc import Sequence
+from itertools import chain, repeat
 
 import numpy as np
 from scipy import sparse
@@ -86,7 +87,7 @@ class Numbering:
         index, owned = index.copy(), len(free) + len(tied) * (comm.rank == comm.size - 1)
         signs = np.ones(len(index))
         first = indices.local_range[0] * width
-        for dofs, leaders, sign in [*linked] * len(linked):  # A leader may follow another.
+        for dofs, leaders, sign in chain(*repeat(linked, len(linked))):  # Leaders may follow too.
             # Counted from 1, FIXED is 0, and one number can hold an index and its sign.
             signed = ((index + 1) * signs)[: len(own)]
             found = sign * _at_global_dofs(comm, signed, first, leaders)

@@ -61,9 +61,8 @@ class PetscMatrix:
 
     def fits(self, operator: Operator) -> bool:
         """Whether there is room for an operator on all ranks."""
-        same = len(operator.dense) == self._terms and same_pattern(
-            self._pattern, operator.assembled
-        )
+        same = len(operator.dense) == self._terms
+        same &= same_pattern(self._pattern, operator.assembled)
         return all(self._numbering.comm.allgather(same))
 
     def fill(self, operator: Operator) -> PETSc.Mat:

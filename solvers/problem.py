@@ -71,6 +71,8 @@ type Output = Callable[..., Quantities]
 
 
 class FieldOutput(Protocol):
+    """Makes a field of a solution. `studies.Field` is one."""
+
     @property
     def unit(self) -> str: ...
 

@@ -118,7 +118,7 @@ class ImplicitStepper:
         x, previous = self._start(memory)
         with ExitStack() as stack:
             if system.is_linear:
-                factors = stack.enter_context(_Factors(self, weights[done:, 0] / implicit))
+                factors = stack.enter_context(_StepSolvers(self, weights[done:, 0] / implicit))
             else:
                 newton = stack.enter_context(Newton(system, self.method))
                 ends = np.r_[grid[0], just_before(grid[:-1], grid[1:])]
@@ -245,7 +245,7 @@ def _reading(start: float, end: float, scheme: Scheme, first: bool) -> Reading:
     return list(zip((start + share * (end - start)).tolist(), weights.tolist(), strict=True))
 
 
-class _Factors(Closing):
+class _StepSolvers(Closing):
     """Solvers for stiffness + shift × mass, each kept while a later step needs it, up to a few."""
 
     def __init__(self, stepper: ImplicitStepper, shifts: np.ndarray) -> None:

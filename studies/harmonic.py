@@ -52,8 +52,8 @@ def harmonic_result(
 
 
 def sweep(problem: Problem, frequency: np.ndarray, method: Method | None = None) -> Sweep:
-    device = _Device(problem, 2 * np.pi * frequency, method or Method())
-    solved = lru_cache(1)(lambda value: device.solve(2 * np.pi * value))
+    wired = _WiredField(problem, 2 * np.pi * frequency, method or Method())
+    solved = lru_cache(1)(lambda value: wired.solve(2 * np.pi * value))
     rows, impedances = [], []
     with progress("Evaluating", len(frequency)) as advance:
         for value in frequency:
@@ -64,14 +64,14 @@ def sweep(problem: Problem, frequency: np.ndarray, method: Method | None = None)
     result = result_of(solution, concatenated(rows), "frequency")
     return Sweep(
         **{field.name: getattr(result, field.name) for field in fields(result)},
-        ports=device.ports,
+        ports=wired.ports,
         impedance=np.array(impedances),
         fields_at=lambda index: Fields(solved(frequency[index])[0]),
-        network=device.network(),
+        network=wired.network(),
     )
 
 
-class _Device:
+class _WiredField:
     """The field's response at its ports, which the circuit then closes at each frequency."""
 
     def __init__(self, problem: Problem, omega: np.ndarray, method: Method) -> None:

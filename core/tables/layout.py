@@ -25,6 +25,8 @@ _OVERLOAD = 9e37
 
 
 class Line(NamedTuple):
+    """A line of the file that is not empty."""
+
     number: int
     text: str
     """The line without any mark that makes it a comment."""
@@ -54,6 +56,8 @@ def cell_at(cells: list[str], column: int) -> str:
 
 @dataclass(frozen=True)
 class Layout:
+    """A table's text, split into rows of numbers and the lines around them."""
+
     delimiter: str
     above: list[Line]
     """The lines before the first row of numbers."""

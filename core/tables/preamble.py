@@ -23,6 +23,8 @@ _SIDE_ROWS = 30
 
 @dataclass(frozen=True)
 class Preamble:
+    """The headings and units of a table, and the other lines above its numbers."""
+
     layout: Layout
     names: list[str]
     units: list[str]

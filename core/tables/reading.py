@@ -37,6 +37,8 @@ class Axis:
 
 
 class Columns(NamedTuple):
+    """Two columns of a table, as read."""
+
     rows: np.ndarray
     """The axis and the value in SI units, (row, 2)."""
     has_offset: bool

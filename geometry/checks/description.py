@@ -15,6 +15,8 @@ from quasiflux.geometry.mesh import Mesh
 
 @dataclass(frozen=True)
 class Description:
+    """A mesh in words, and a table of its groups."""
+
     HEADER: ClassVar = ("kind", "name", "number", "cells or facets")
     overview: str
     rows: list[tuple[str, str, str, str]]

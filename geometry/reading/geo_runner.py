@@ -30,6 +30,8 @@ _callbacks: list[object] = []
 
 
 class Outcome(NamedTuple):
+    """What running a .geo program has shown."""
+
     errors: list[str]
     files: list[Path]
     """The files that gmsh reported reading, in order."""

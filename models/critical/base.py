@@ -15,6 +15,8 @@ from quasiflux.studies.transient import Transient
 
 
 class CriticalState(Model[CriticalStudy]):
+    """A transient model on triangles, solved in the dual form."""
+
     default_degree = 1
 
     def accept(
@@ -40,17 +42,15 @@ class CriticalState(Model[CriticalStudy]):
         out: Out = None,
     ) -> Result:
         """Solve in time. With `out`, steps stream to that folder."""
-        return self.run_into(
-            from_arguments(
-                CriticalStudy,
-                end_time=end_time,
-                time_step=time_step,
-                times=times,
-                algorithm=algorithm,
-                frames=frames,
-            ),
-            out,
-        ).announced()
+        study = from_arguments(
+            CriticalStudy,
+            end_time=end_time,
+            time_step=time_step,
+            times=times,
+            algorithm=algorithm,
+            frames=frames,
+        )
+        return self.run_into(study, out).announced()
 
     def steps(
         self,
@@ -61,15 +61,14 @@ class CriticalState(Model[CriticalStudy]):
         algorithm: str = "newton",
     ) -> Generator[Step]:
         """Hand out the steps one by one."""
-        return self.transient(
-            from_arguments(
-                CriticalStudy,
-                end_time=end_time,
-                time_step=time_step,
-                times=times,
-                algorithm=algorithm,
-            )
-        ).steps()
+        study = from_arguments(
+            CriticalStudy,
+            end_time=end_time,
+            time_step=time_step,
+            times=times,
+            algorithm=algorithm,
+        )
+        return self.transient(study).steps()
 
     def run(self, study: CriticalStudy, recorder: Recorder | None = None) -> Result:
         return self.transient(study).run(study.frames, recorder)

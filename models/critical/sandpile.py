@@ -128,10 +128,8 @@ class Sandpile(CriticalState):
 
     def _source(self, mesh: Mesh, space: fem.FunctionSpace) -> Source:
         """The mean rate at which sand falls onto each cell."""
-        labels, points = (
-            mesh.partition(self.inputs.regions)[: mesh.owned],
-            self.inputs.point_sources,
-        )
+        labels = mesh.partition(self.inputs.regions)[: mesh.owned]
+        points = self.inputs.point_sources
         shares = self._point_shares(mesh) / volumes(mesh.nodes[: mesh.owned])
         spread = [
             (region.source, CellPoints(mesh, np.flatnonzero(labels == label), POINTS))
@@ -158,10 +156,8 @@ class Sandpile(CriticalState):
         support.x.array[:] -= datum
         bare = cellwise(mesh.domain, means - datum)
         walls = facets_of(mesh, (name for name, given in inputs.boundaries.items() if given.wall))
-        law, source = (
-            (cellwise(mesh.domain, self._slopes(mesh)), 0.0),
-            self._source(mesh, above.function_space),
-        )
+        law = (cellwise(mesh.domain, self._slopes(mesh)), 0.0)
+        source = self._source(mesh, above.function_space)
         height = above + constant(mesh.domain, datum)
 
         def of_the_step(solution: DualSolution) -> Quantities:

@@ -120,10 +120,8 @@ class Superconductor(TakesLaws, CriticalState):
     def _coarse_regions(self, mesh: Mesh, depths: Mapping[str, float]) -> Generator[str]:
         edges = outline(mesh)
         edges = edges[~edges.on(mesh, *self._mirrors)]
-        cells, labels = (
-            edges.cells[edges.ranks == mesh.comm.rank],
-            mesh.partition(self.inputs.regions),
-        )
+        cells = edges.cells[edges.ranks == mesh.comm.rank]
+        labels = mesh.partition(self.inputs.regions)
         sizes = np.sqrt(2 * volumes(mesh.nodes[cells]))
         for label, name in enumerate(self.inputs.regions):
             here = sizes[labels[cells] == label]
@@ -162,11 +160,9 @@ class Superconductor(TakesLaws, CriticalState):
         return forms.power_law(law(abs(flux_density)), unit_flux, power)
 
     def problem(self, mesh: Mesh, study: CriticalStudy) -> Problem:
-        inputs, (flux, reaction), dx = (
-            self.inputs,
-            flux_and_height(mesh),
-            ufl.Measure("dx", mesh.domain),
-        )
+        inputs = self.inputs
+        (flux, reaction) = flux_and_height(mesh)
+        dx = ufl.Measure("dx", mesh.domain)
         applied = constant(mesh.domain, 0.0)
         b = MU0 * (reaction + applied)
         regions = Parts(mesh.partition(inputs.regions), list(inputs.regions))
@@ -188,10 +184,8 @@ class Superconductor(TakesLaws, CriticalState):
 
         def of_the_step(solution: DualSolution) -> Quantities:
             level = solution.level
-            highest, lowest = (
-                mpi.largest(mesh.comm, level.height),
-                mpi.smallest(mesh.comm, level.height),
-            )
+            highest = mpi.largest(mesh.comm, level.height)
+            lowest = mpi.smallest(mesh.comm, level.height)
             return {
                 "power": Quantity(MU0 * level.dissipation / level.step, "W/m"),
                 "dissipated_energy": Quantity(solution.totals[0], "J/m"),

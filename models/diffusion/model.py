@@ -88,19 +88,17 @@ class Diffusion(TakesLaws, Model[DiffusionStudy]):
         out: Out = None,
     ) -> Result:
         """Solve for the steady state, or in time. With `out`, steps stream to that folder."""
-        return self.run_into(
-            from_arguments(
-                DiffusionStudy,
-                end_time=end_time,
-                time_step=time_step,
-                times=times,
-                scheme=scheme,
-                solver=solver,
-                petsc_options=petsc_options,
-                frames=frames,
-            ),
-            out,
-        ).announced()
+        study = from_arguments(
+            DiffusionStudy,
+            end_time=end_time,
+            time_step=time_step,
+            times=times,
+            scheme=scheme,
+            solver=solver,
+            petsc_options=petsc_options,
+            frames=frames,
+        )
+        return self.run_into(study, out).announced()
 
     def steps(
         self,
@@ -113,17 +111,16 @@ class Diffusion(TakesLaws, Model[DiffusionStudy]):
         petsc_options: Mapping[str, object] | None = None,
     ) -> Generator[Step]:
         """Hand out the steps one by one."""
-        return self._transient(
-            from_arguments(
-                DiffusionStudy,
-                end_time=end_time,
-                time_step=time_step,
-                times=times,
-                scheme=scheme,
-                solver=solver,
-                petsc_options=petsc_options,
-            )
-        ).steps()
+        study = from_arguments(
+            DiffusionStudy,
+            end_time=end_time,
+            time_step=time_step,
+            times=times,
+            scheme=scheme,
+            solver=solver,
+            petsc_options=petsc_options,
+        )
+        return self._transient(study).steps()
 
     def _data(self) -> dict[str, Data]:
         return {key: data for key, data in varying_inputs(self.inputs) if key != "initial"}

@@ -47,7 +47,7 @@ def require_unique(mesh: Mesh, inputs: DiffusionInputs, transient: bool) -> None
     stores = [transient and not region.storage.is_zero for region in inputs.regions.values()]
     anchors = [np.flatnonzero(np.array(stores)[labels])]
     anchors += [cells_at(mesh, mesh.facets(n)) for n, b in inputs.boundaries.items() if b.value]
-    cure = "Give a boundary a value" + ", or a region storage" * transient
+    cure = "Give a boundary a value" + (", or a region storage" if transient else "")
     if inputs.exterior:
         edges = open_edges(mesh, inputs.boundaries, 1)
         if inputs.exterior.far_field != "bounded":
@@ -67,10 +67,8 @@ def diffusion_problem(
 ) -> Problem:
     """u has the user's own unit, which is written as 1."""
     labels, regions = mesh.partition(inputs.regions), inputs.regions.values()
-    space, dx = (
-        fem.functionspace(mesh.domain, ("Lagrange", degree)),
-        measure_for(mesh, degree, laws),
-    )
+    space = fem.functionspace(mesh.domain, ("Lagrange", degree))
+    dx = measure_for(mesh, degree, laws)
     u = Unknown(space)
     capacity = Coefficient(mesh, labels, [region.storage for region in regions], degree).at()
     given = Coefficient(mesh, labels, [region.diffusivity for region in regions], degree)
@@ -79,9 +77,8 @@ def diffusion_problem(
 
     data = [region.source for region in regions]
     sources = cell_sources(mesh, labels, data, lambda: inner_nodes(mesh, degree + 1))
-    producing = over_cells(
-        mesh.domain, np.flatnonzero(~np.array([d.is_zero for d in data])[labels])
-    )
+    has_source = np.array([not each.is_zero for each in data])
+    producing = over_cells(mesh.domain, np.flatnonzero(has_source[labels]))
     inflows = {
         name: (boundary_source(mesh, space, name, b.flux), _outer_boundary(mesh, name))
         for name, b in inputs.boundaries.items()
@@ -133,9 +130,8 @@ def diffusion_problem(
 
 
 def _outer_boundary(mesh: Mesh, name: str) -> ufl.Measure:
-    if mpi.total(
-        mesh.comm, np.isin(outer_facets(mesh.domain), mesh.facets(name)).sum()
-    ) < mesh.count(name):
+    outer = np.isin(outer_facets(mesh.domain), mesh.facets(name))
+    if mpi.total(mesh.comm, outer.sum()) < mesh.count(name):
         raise InputError(
             f"boundaries.{name}: a flux needs a boundary on the outside of the mesh. "
             "Inside, use a source."

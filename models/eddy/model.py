@@ -101,21 +101,19 @@ class EddyCurrent(TakesLaws, Model[EddyStudy]):
         out: Out = None,
     ) -> Result:
         """Solve at a frequency in Hz, or in time. With `out`, steps stream to that folder."""
-        return self.run_into(
-            from_arguments(
-                EddyStudy,
-                frequency=frequency,
-                end_time=end_time,
-                time_step=time_step,
-                times=times,
-                scheme=scheme,
-                start=start,
-                solver=solver,
-                petsc_options=petsc_options,
-                frames=frames,
-            ),
-            out,
-        ).announced()
+        study = from_arguments(
+            EddyStudy,
+            frequency=frequency,
+            end_time=end_time,
+            time_step=time_step,
+            times=times,
+            scheme=scheme,
+            start=start,
+            solver=solver,
+            petsc_options=petsc_options,
+            frames=frames,
+        )
+        return self.run_into(study, out).announced()
 
     def sweep(
         self,
@@ -146,18 +144,17 @@ class EddyCurrent(TakesLaws, Model[EddyStudy]):
         petsc_options: Mapping[str, object] | None = None,
     ) -> Generator[Step]:
         """Hand out the steps one by one."""
-        return self._transient(
-            from_arguments(
-                EddyStudy,
-                end_time=end_time,
-                time_step=time_step,
-                times=times,
-                scheme=scheme,
-                start=start,
-                solver=solver,
-                petsc_options=petsc_options,
-            )
-        ).steps()
+        study = from_arguments(
+            EddyStudy,
+            end_time=end_time,
+            time_step=time_step,
+            times=times,
+            scheme=scheme,
+            start=start,
+            solver=solver,
+            petsc_options=petsc_options,
+        )
+        return self._transient(study).steps()
 
     def _survey(self, study: EddyStudy) -> Survey:
         return survey(study.grid(), dict(self.inputs.data()), self.mesh.bounds)

@@ -69,7 +69,8 @@ class Obstacle(Model[ObstacleStudy]):
 
     def solve(self, *, shift: str = "none", out: Out = None) -> Result:
         """Solve. A "global" or "local" `shift` keeps u clear of the obstacles between vertices."""
-        return self.run_into(from_arguments(ObstacleStudy, shift=shift), out).announced()
+        study = from_arguments(ObstacleStudy, shift=shift)
+        return self.run_into(study, out).announced()
 
     def plan(self, study: ObstacleStudy) -> tuple[Mesh, list[str]]:
         needs = Resolution(degree=1, details=details(self.inputs))

@@ -96,10 +96,8 @@ class _Contact:
         return assembly.function(self._u.function_space, self._signs(solution))
 
     def pressure(self, solution: Solution) -> fem.Function:
-        numbering, force = (
-            solution.system.numbering,
-            solution.reaction() * (self._signs(solution) != 0),
-        )
+        numbering = solution.system.numbering
+        force = solution.reaction() * (self._signs(solution) != 0)
         pressure = numbering.collect(force) / numbering.collect(self._shares)
         return assembly.function(self._u.function_space, numbering.spread(pressure))
 
@@ -121,10 +119,8 @@ def held_facets(mesh: Mesh, inputs: ObstacleInputs) -> np.ndarray:
 def bounds_at_dofs(mesh: Mesh, inputs: ObstacleInputs, u: Unknown, shift: str) -> np.ndarray:
     """The lower and upper bound at each dof. On the boundary both are its value."""
     space, size, obstacles = u.function_space, u.size, (inputs.lower, inputs.upper)
-    nodes, bounds = (
-        Nodes(mesh, space, np.arange(size)),
-        np.full((2, size), [[-np.inf], [np.inf]]),
-    )
+    nodes = Nodes(mesh, space, np.arange(size))
+    bounds = np.full((2, size), [[-np.inf], [np.inf]])
     for bound, obstacle, sign in zip(bounds, obstacles, (1, -1), strict=True):
         if obstacle is not None:
             bound[:] = real(nodes.read(obstacle)) + sign * vertex_shifts(

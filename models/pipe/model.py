@@ -76,21 +76,19 @@ class PipeFlow(Model[PipeStudy]):
 
         With times the flow is transient, and with `out` its steps stream to that folder.
         """
-        return self.run_into(
-            from_arguments(
-                PipeStudy,
-                pressure_gradient=pressure_gradient,
-                flow_rate=flow_rate,
-                regularization=regularization,
-                end_time=end_time,
-                time_step=time_step,
-                times=times,
-                initial_pressure_gradient=initial_pressure_gradient,
-                critical=critical,
-                frames=frames,
-            ),
-            out,
-        ).announced()
+        study = from_arguments(
+            PipeStudy,
+            pressure_gradient=pressure_gradient,
+            flow_rate=flow_rate,
+            regularization=regularization,
+            end_time=end_time,
+            time_step=time_step,
+            times=times,
+            initial_pressure_gradient=initial_pressure_gradient,
+            critical=critical,
+            frames=frames,
+        )
+        return self.run_into(study, out).announced()
 
     def steps(
         self,
@@ -104,18 +102,17 @@ class PipeFlow(Model[PipeStudy]):
         initial_pressure_gradient: float | str | None = None,
     ) -> Generator[Step]:
         """Hand out the steps one by one."""
-        return self._transient(
-            from_arguments(
-                PipeStudy,
-                pressure_gradient=pressure_gradient,
-                flow_rate=flow_rate,
-                regularization=regularization,
-                end_time=end_time,
-                time_step=time_step,
-                times=times,
-                initial_pressure_gradient=initial_pressure_gradient,
-            )
-        ).steps()
+        study = from_arguments(
+            PipeStudy,
+            pressure_gradient=pressure_gradient,
+            flow_rate=flow_rate,
+            regularization=regularization,
+            end_time=end_time,
+            time_step=time_step,
+            times=times,
+            initial_pressure_gradient=initial_pressure_gradient,
+        )
+        return self._transient(study).steps()
 
     def _resolution(self, study: PipeStudy) -> Resolution:
         """Near the critical gradient all shear lies in a thin layer at the wall."""
@@ -186,10 +183,8 @@ class PipeFlow(Model[PipeStudy]):
         if not (tau and isinstance(flow, PrimalSolution)):
             return []
         # The plastic share of the work is at least the critical gradient over the applied one.
-        plastic, work = (
-            tau * flow.points.integral(flow.image_size()),
-            gradient * abs(found["flow_rate"].value),
-        )
+        plastic = tau * flow.points.integral(flow.image_size())
+        work = gradient * abs(found["flow_rate"].value)
         if plastic < 0.95 * work or abs(found["wall_shear_stress"].value) < 0.97 * tau / 2:
             return []
         critical = self._critical_gradient(flow.system.mesh)

@@ -92,10 +92,8 @@ class FlowOutputs:
             speeds = values_at(assembly.function(self._u.function_space, speeds), samples)
         forward, backward = mpi.largest(mesh.comm, speeds), mpi.smallest(mesh.comm, speeds)
         inertia = (self._fluid.density or 0.0) * self._acceleration.values(flow)[0]
-        mean, local = (
-            (gradient * section.area - inertia) / section.perimeter,
-            self._wall_stress(flow),
-        )
+        mean = (gradient * section.area - inertia) / section.perimeter
+        local = self._wall_stress(flow)
         peak = max(mpi.largest(mesh.comm, local[np.isfinite(local)]), abs(mean))
         return {
             **self._flow_rate(flow),

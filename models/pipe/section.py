@@ -17,6 +17,8 @@ import ufl
 
 @dataclass(frozen=True)
 class Section:
+    """A meshed cross-section with its walls."""
+
     mesh: Mesh
     walls: np.ndarray
     """This rank's facets."""

@@ -33,20 +33,16 @@ def mixed_problem(
             rows are of the size of the others in any units.
     """
     mesh, (u, voltages) = condensed.mesh, condensed.unknowns
-    edges, degree = (
-        surface.edges[(surface.piece >= 0) & (surface.piece != surface.bore)],
-        u.ufl_element().degree,
-    )
+    edges = surface.edges[(surface.piece >= 0) & (surface.piece != surface.bore)]
+    degree = u.ufl_element().degree
     facets, (skin, to_parent) = edges.facets[edges.ranks == mesh.comm.rank], edges.submesh(mesh)
     multiplier = Unknown(fem.functionspace(skin, ("DG", degree - 1)))
     dofs = multiplier.function_space.dofmap.list[
         to_parent.sub_topology_to_topology(facets, inverse=True)
     ]
     dropped, undefined = _redundant(edges, dofs, u.function_space, is_zero)
-    ds, scale = (
-        over_facets(mesh.domain, facets)(degree=2 * degree),
-        constant(mesh.domain, resistance),
-    )
+    ds = over_facets(mesh.domain, facets)(degree=2 * degree)
+    scale = constant(mesh.domain, resistance)
     pull, insulation = forms.mixed_terms([u, multiplier], [u.test, multiplier.test], scale, ds)
     faraday, currents = (form for _, form in condensed.equations(condensed.residual))
 

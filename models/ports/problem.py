@@ -54,17 +54,13 @@ def ports_problem(mesh: Mesh, inputs: PortsInputs, degree: int, study: PortsStud
     dx = ufl.Measure("dx", domain)(degree=forms.quadrature_degree(degree))
 
     # Ports do not touch, so no cell lies at two of them.
-    port_of_cell, facets = (
-        np.full(len(mesh.nodes), -1),
-        [mesh.facets(name) for name in inputs.driven],
-    )
+    port_of_cell = np.full(len(mesh.nodes), -1)
+    facets = [mesh.facets(name) for name in inputs.driven]
     for number, on_port in enumerate(facets):
         port_of_cell[cells_at(mesh, on_port)] = number
     u = Unknown(fem.functionspace(domain, ("Lagrange", degree)))
-    voltages, ds = (
-        Lumped(domain, port_of_cell, len(facets)),
-        over_facets(domain, np.concatenate(facets)),
-    )
+    voltages = Lumped(domain, port_of_cell, len(facets))
+    ds = over_facets(domain, np.concatenate(facets))
     storage, residual = forms.weak_form(
         [u, voltages], [u.test, voltages.test], sigma, lambda h: mu * h, dx, ds
     )
@@ -80,13 +76,16 @@ def ports_problem(mesh: Mesh, inputs: PortsInputs, degree: int, study: PortsStud
     losses = Integral("loss", forms.resistance(u, u, sigma, dx), "W", regions)
 
     def at_terminals(solution: Solution) -> Quantities:
-        both = zip(
-            ("current", "voltage"), circuit.currents_and_voltages(solution), "AV", strict=True
-        )
+        currents, voltages = circuit.currents_and_voltages(solution)
         return {
-            f"{kind}.{name}": Quantity(value, unit)
-            for kind, values, unit in both
-            for name, value in zip(inputs.driven, values, strict=True)
+            **{
+                f"current.{name}": Quantity(currents[k], "A")
+                for k, name in enumerate(inputs.driven)
+            },
+            **{
+                f"voltage.{name}": Quantity(voltages[k], "V")
+                for k, name in enumerate(inputs.driven)
+            },
         }
 
     def with_total(solution: Solution) -> Quantities:

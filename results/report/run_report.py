@@ -30,6 +30,8 @@ class Contents(NamedTuple):
 
 
 class Picture(NamedTuple):
+    """A picture that is yet to be drawn, and where it belongs in the report."""
+
     section: str
     file: str
     draw: Callable[[Path], object]

@@ -94,10 +94,8 @@ class DualStepper:
         ).tocsr()
         self._quadratic.sort_indices()
         law = ufl.as_vector(term.terms[0])
-        self._law, self._follows_height = (
-            evaluator(law, mesh.domain, CENTRE),
-            bool(variables_in(law)),
-        )
+        self._law = evaluator(law, mesh.domain, CENTRE)
+        self._follows_height = bool(variables_in(law))
 
     def total(self, densities: np.ndarray) -> float:
         """The integral of one value in each own cell."""

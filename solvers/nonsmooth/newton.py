@@ -53,6 +53,8 @@ class Factors(Closing):
 
 @dataclass(frozen=True)
 class Energy:
+    """The energy of this module's heading: A, b, and the nonsmooth terms at their points."""
+
     points: Pointwise
     quadratic: Matrix
     load: np.ndarray
@@ -63,6 +65,8 @@ class Energy:
 
 
 class Iterate(NamedTuple):
+    """A solution or a guess, with the dual values at the quadrature points."""
+
     u: np.ndarray
     dual: np.ndarray
     """Tends to g / r, and stays within the unit ball."""

@@ -12,7 +12,7 @@ from quasiflux.solvers.assembly import Matrix
 from quasiflux.solvers.constraints import Total
 from quasiflux.solvers.discretisation import Discretisation
 from quasiflux.solvers.nonsmooth import newton
-from quasiflux.solvers.nonsmooth.cones import Law, interior_point
+from quasiflux.solvers.nonsmooth.cones import PowerLaw, interior_point
 from quasiflux.solvers.nonsmooth.newton import Factors, Iterate
 from quasiflux.solvers.nonsmooth.pointwise import Pointwise, dot
 from quasiflux.solvers.real_data import real
@@ -25,6 +25,8 @@ _SMALLEST_ROUNDING = 1e-8
 
 @dataclass(eq=False, kw_only=True)
 class PrimalSolution(Solution):
+    """A solution with the stress and the points at which the nonsmooth term was evaluated."""
+
     iterate: Iterate
     points: Pointwise
 
@@ -107,7 +109,7 @@ class PrimalSolver:
         wanted = (self._unit, self._total.value(t)) if self._total else None
         if (tau, n) == (0, 1) or self._term.rounding >= _SMALLEST_ROUNDING * scale:
             return self._rounded(factors, inertia, load, wanted, before, scale)
-        law = Law(k, tau) if n == 1 else Law(0, tau, k, n)
+        law = PowerLaw(k, tau) if n == 1 else PowerLaw(0, tau, k, n)
         # A threshold alone has no curvature, and the last digits of its gap come slowly.
         return interior_point(
             points, law, inertia, load, scale, factors, wanted, 1e-8 if k else 1e-7

@@ -11,7 +11,7 @@ from quasiflux.forms import eddy, parabolic
 from quasiflux.forms.frames import Axisymmetric
 from quasiflux.geometry import grid
 from quasiflux.solvers import Problem, Unknown
-from quasiflux.solvers.assembly import over_cells
+from quasiflux.solvers.assembly import discontinuous, over_cells
 from quasiflux.solvers.constraints import Fixed, Linked
 from quasiflux.solvers.variables import Lumped
 from quasiflux.studies import Field, Integral, Probes, solve_harmonic, solve_steady, solve_transient
@@ -305,3 +305,9 @@ def test_mistakes_that_would_give_numbers_are_refused():
         Integral("u", u)
     with pytest.raises(qf.ConvergenceError, match="singular"):
         solve_steady(Problem(mesh=mesh, unknowns=[u], residual=laplace, definite=True))
+
+
+def test_ranks_may_free_a_shared_space_at_different_times():
+    mesh = grid([0], [1], [4])
+    kept = [discontinuous(mesh.domain, 1)][: mesh.comm.rank]
+    assert discontinuous(mesh.domain, 1).dofmap.index_map.size_global == 8, kept
