@@ -12,7 +12,7 @@ demo: setup
 
 test:
 	@scripts/setup $(VENV) test
-	$(PY) -m pytest -q -n 2 $(ARGS)
+	$(PY) -m pytest -q -n 2 --dist worksteal $(ARGS)
 
 test-complex:
 	$(MAKE) test VENV=.venv-complex SCALAR=complex ARGS="tests/models tests/solvers $(ARGS)"

@@ -28,3 +28,8 @@ def drawing(folder):
         return folder / "drawing.geo"
 
     return save
+
+
+def pytest_collection_modifyitems(items):
+    """The longest test goes first, so that the other worker does not wait for it at the end."""
+    items.sort(key=lambda item: item.name != "test_ranks_agree")
