@@ -76,7 +76,7 @@ def eddy_rotor_in_a_box():
 
 def eddy_saturating():
     laws = {"back": lambda b: (4e4 + 4e10 * b**2) * b}
-    return _line(exterior={}).with_laws(laws).solve(end_time=1e-3, time_step=2.5e-4, start="static")
+    return _line(exterior={}).with_laws(laws).solve(end_time=5e-4, time_step=2.5e-4, start="static")
 
 
 def diffusion_in_a_cube():

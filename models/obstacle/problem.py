@@ -72,11 +72,14 @@ class _Contact:
         self._shares = assembly.assemble_vector(ufl.inner(1.0, self._u.test) * ufl.dx)
 
     def _signs(self, solution: Solution) -> np.ndarray:
-        """1 at the lower obstacle, −1 at the upper, and 0 elsewhere."""
-        u = solution.values(self._u)
+        """1 at the lower obstacle, −1 at the upper, and 0 elsewhere.
+
+        The owner of a vertex decides, since the other ranks' bounds may differ by round-off.
+        """
+        u, numbering = solution.values(self._u), solution.system.numbering
         signs = np.where(u == self._bounds.lower, 1.0, -1.0 * (u == self._bounds.upper))
         signs[self._held] = 0
-        return signs
+        return numbering.spread(signs[: numbering.owned])
 
     def __call__(self, solution: Solution) -> Quantities:
         touches, dim = self._signs(solution) != 0, solution.system.mesh.dim

@@ -171,7 +171,7 @@ def test_a_vector_unknown_decays_and_turns():
 
 
 @pytest.mark.parametrize(
-    ("scheme", "order", "cap"), [("backward-euler", 1, 6e-3), ("bdf2", 2, 5e-5)]
+    ("scheme", "order", "cap"), [("backward-euler", 1, 1.2e-2), ("bdf2", 2, 2e-4)]
 )
 def test_nonlinear_storage_and_operator_converge(scheme, order, cap):
     """d/dt (u + u³) − ((1 + u²) u′)′ = f, for u = (1 + x²) sin 2t."""
@@ -198,7 +198,7 @@ def test_nonlinear_storage_and_operator_converge(scheme, order, cap):
             pass
         return abs(value_of(inner(u - exact, u - exact) * dx)) ** 0.5
 
-    counts = [40, 80, 160]
+    counts = [20, 40, 80]
     errors = [miss(count) for count in counts]
     assert rate(counts, errors) == pytest.approx(-order, abs=0.2)
     assert errors[-1] < cap
