@@ -76,7 +76,12 @@ def outer_facets(domain: dolfinx.mesh.Mesh) -> np.ndarray:
     return np.flatnonzero(counts.array[: vertices.size_local] == 1).astype(np.int32)
 
 
+def facets_of(mesh: Mesh, boundaries: Iterable[str]) -> np.ndarray:
+    """This rank's facets on these boundaries, of which there may be none."""
+    return np.concatenate([np.empty(0, np.int32), *(mesh.facets(name) for name in boundaries)])
+
+
 def outline_except(mesh: Mesh, boundaries: Iterable[str]) -> np.ndarray:
     """This rank's facets on the outside of the mesh that lie on none of these boundaries."""
-    named = np.concatenate([np.empty(0, np.int32), *(mesh.facets(name) for name in boundaries)])
+    named = facets_of(mesh, boundaries)
     return np.setdiff1d(outer_facets(mesh.domain), named).astype(np.int32)

@@ -124,12 +124,12 @@ class Newton(Closing):
             self._linear = LinearSolver(self._numbering, operator, structure, method)
         else:
             self._linear.update(operator)
-        self._latest = self._linear
         return self._linear
 
     def apply(self, _: PETSc.PC, load: PETSc.Vec, result: PETSc.Vec) -> None:
         """PETSc calls this as the preconditioner."""
-        result.array[:] = self._latest.solve_owned(load.array_r.real.copy())
+        assert self._linear is not None
+        result.array[:] = self._linear.solve_owned(load.array_r.real.copy())
 
     def _search(self, x: PETSc.Vec, direction: PETSc.Vec) -> bool:
         """Shorten the fields' step to near the least energy along it, by bisection.

@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from quasiflux.core import mpi
 from quasiflux.geometry import reference
+from quasiflux.geometry.connectivity import facets_of
 from quasiflux.geometry.mesh import Mesh
 from quasiflux.geometry.outline import Outline, outline
 from quasiflux.geometry.refining.plane_layers import allowance
@@ -63,8 +64,7 @@ def coarse_layers(mesh: Mesh, resolution: Resolution) -> list[CoarseLayer]:
 
 def coarse_surfaces(mesh: Mesh, resolution: Resolution) -> list[CoarseLayer]:
     """The regions, in any dimension, whose cells are too tall on boundaries with a condition."""
-    facets = [mesh.facets(name) for name in resolution.conditions]
-    cells, sides = mesh.sides(np.concatenate([np.empty(0, dtype=int), *facets]))
+    cells, sides = mesh.sides(facets_of(mesh, resolution.conditions))
     areas = reference.measures(mesh.side_corners(cells, sides))
     heights, found = mesh.dim * reference.volumes(mesh.nodes[cells]) / areas, []
     for region, (thinnest, _) in resolution.depths.items():

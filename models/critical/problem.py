@@ -1,7 +1,5 @@
 """What the problems of all critical states share."""
 
-from collections.abc import Iterable
-
 import basix
 import numpy as np
 
@@ -54,10 +52,6 @@ def critical_problem(
         nonsmooth=Nonsmooth(flux, [law], vertex_rule),
         constraints=[Fixed(flux, fem.locate_dofs_topological(flux.function_space, 1, walls))],
     )
-
-
-def facets_of(mesh: Mesh, boundaries: Iterable[str]) -> np.ndarray:
-    return np.concatenate([np.empty(0, np.int32), *(mesh.facets(name) for name in boundaries)])
 
 
 def cell_means(mesh: Mesh, data: Data) -> np.ndarray:

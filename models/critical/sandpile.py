@@ -11,6 +11,7 @@ from quasiflux.core.errors import InputError, place
 from quasiflux.core.quantity import Quantities, Quantity
 from quasiflux.core.view import View
 from quasiflux.geometry import reference
+from quasiflux.geometry.connectivity import facets_of
 from quasiflux.geometry.location import locate
 from quasiflux.geometry.mesh import Mesh, MeshLike
 from quasiflux.geometry.reference import volumes
@@ -24,7 +25,6 @@ from quasiflux.models.critical.problem import (
     SHARES,
     cell_means,
     critical_problem,
-    facets_of,
     flux_and_height,
 )
 from quasiflux.models.meshing import details, fitted

@@ -13,6 +13,7 @@ from quasiflux.core.quantity import Quantities, Quantity
 from quasiflux.core.units import engineering
 from quasiflux.core.view import View
 from quasiflux.forms import critical_state as forms
+from quasiflux.geometry.connectivity import facets_of
 from quasiflux.geometry.mesh import Mesh, MeshLike
 from quasiflux.geometry.outline import outline
 from quasiflux.geometry.reference import volumes
@@ -22,7 +23,7 @@ from quasiflux.models.coefficients import by_region
 from quasiflux.models.critical import cycles
 from quasiflux.models.critical.base import CriticalState
 from quasiflux.models.critical.inputs import CriticalStudy, SuperconductorInputs
-from quasiflux.models.critical.problem import critical_problem, facets_of, flux_and_height
+from quasiflux.models.critical.problem import critical_problem, flux_and_height
 from quasiflux.models.laws import TakesLaws, regionwise
 from quasiflux.models.meshing import details, fitted
 from quasiflux.results.fields import Field

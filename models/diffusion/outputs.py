@@ -7,6 +7,7 @@ import numpy as np
 from quasiflux.bem.coupling import OpenBoundary
 from quasiflux.core import mpi
 from quasiflux.core.quantity import Quantities, Quantity
+from quasiflux.geometry.connectivity import facets_of
 from quasiflux.geometry.mesh import Mesh
 from quasiflux.results.integrals import Integral
 from quasiflux.solvers import assembly
@@ -46,7 +47,7 @@ class BoundaryFluxes:
         if mpi.largest(mesh.comm, self._owners) <= 1:
             return
         inflow = -ufl.dot(flux_density, ufl.FacetNormal(mesh.domain))
-        all_held = over_facets(mesh.domain, np.concatenate([mesh.facets(name) for name in fixed]))
+        all_held = over_facets(mesh.domain, facets_of(mesh, fixed))
         for name, each in fixed.items():
             share = fem.Function(space, dtype=np.float64)
             share.x.array[each.dofs] = 1 / self._owners[each.dofs]
