@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -45,6 +46,7 @@ class OpenBoundary:
         self.members = np.where(is_own, exterior.dofs - first, -1)
         self._trace = Shared(exterior.comm, self.members)
         self._latest_load: dict[float, np.ndarray] = {}
+        self._densities = WeakKeyDictionary[Solution, Callable[[], np.ndarray]]()
         self._influence = lru_cache(1)(
             lambda points: exterior.influence(np.frombuffer(points).reshape(-1, 2))
         )
@@ -79,8 +81,10 @@ class OpenBoundary:
 
     def densities(self, solution: Solution) -> Callable[[], np.ndarray]:
         """Likewise, the outer field's trace and flux, end to end."""
-        trace = self.outer_trace(solution)
-        return cache(lambda: self.exterior.densities(trace()))
+        if solution not in self._densities:
+            trace, exterior = self.outer_trace(solution), self.exterior
+            self._densities[solution] = cache(lambda: exterior.densities(trace()))
+        return self._densities[solution]
 
     def outer_field(self, points: np.ndarray, densities: np.ndarray) -> np.ndarray:
         """The value, ∂x and ∂y of the outer field at any number of points: (3, point)."""

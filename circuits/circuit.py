@@ -8,6 +8,7 @@ import numpy as np
 
 from quasiflux.core.data import Data
 from quasiflux.core.errors import ConvergenceError
+from quasiflux.solvers.border import SINGULAR_CIRCUIT
 from quasiflux.solvers.operators import DenseTerm, Shared
 from quasiflux.solvers.solution import Solution
 from quasiflux.solvers.variables import Lumped
@@ -58,6 +59,7 @@ class Circuit:
         self.by_voltage = np.array([terminal.by_voltage for terminal in terminals], dtype=bool)
         self._currents, self._voltages = (fed, answers) if fed_by == "current" else (answers, fed)
         self._given = np.where(self.by_voltage, self._voltages, self._currents)
+        self._is_ideal = np.array([not (t.resistance or t.inductance) for t in terminals], bool)
         self.has_memory: np.ndarray | bool = np.r_[self.by_voltage, np.zeros(count, bool), True]
         self._latest_load: dict[float, np.ndarray] = {}
 
@@ -94,22 +96,15 @@ class Circuit:
         load[:count] -= answers[:, -1]
         scale = np.abs(matrix).max(axis=1)
         try:
-            return self._exact(np.linalg.solve(matrix / scale[:, None], load / scale), load)
+            return np.linalg.solve(matrix / scale[:, None], load / scale)
         except np.linalg.LinAlgError:
-            raise ConvergenceError(
-                "the circuit's equations are singular. Add a resistance."
-            ) from None
-
-    def _exact(self, values: np.ndarray, load: np.ndarray) -> np.ndarray:
-        """What an ideal source gives is reported without round-off."""
-        is_ideal = np.array(
-            [not (t.resistance or t.inductance) for t in self.terminals], dtype=bool
-        )
-        values[self._given[is_ideal]] = load[len(is_ideal) : -1][is_ideal]
-        return values
+            raise ConvergenceError(SINGULAR_CIRCUIT) from None
 
     def currents_and_voltages(self, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
-        """The voltages are those across the terminals, without the series elements."""
-        own = solution.x[solution.system.slots_of(self)]
-        values = self._exact(own, solution.read(self.load))
+        """The voltages are those across the terminals, without the series elements.
+
+        What an ideal source gives is reported without round-off.
+        """
+        values, ideal = solution.x[solution.system.slots_of(self)], self._is_ideal
+        values[self._given[ideal]] = solution.read(self.load)[len(ideal) : -1][ideal]
         return values[self._currents], values[self._voltages]

@@ -1,5 +1,6 @@
 """The errors and warnings that users meet."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -25,6 +26,12 @@ class ConvergenceError(QuasifluxError, RuntimeError):
 
 class AccuracyWarning(UserWarning):
     """There is an answer, and a reason to doubt it."""
+
+
+def announce(texts: Iterable[str]) -> None:
+    """Issue warnings at the line that called our caller."""
+    for text in texts:
+        warnings.warn(text, AccuracyWarning, stacklevel=4)
 
 
 def listing(names: Iterable[object], most: int = 20) -> str:

@@ -1,6 +1,5 @@
 """What every model returns."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,10 +11,10 @@ import numpy as np
 
 from quasiflux.core import mpi
 from quasiflux.core.errors import (
-    AccuracyWarning,
     ConvergenceError,
     InputError,
     MissingName,
+    announce,
     unknown,
 )
 from quasiflux.core.units import engineering
@@ -67,8 +66,7 @@ class Result(ByName):
 
     def announced(self) -> Self:
         """Issue the warnings, from one rank, so that scripts do not miss them."""
-        for text in self.warnings if self.mesh.comm.rank == 0 else ():
-            warnings.warn(text, AccuracyWarning, stacklevel=3)
+        announce(self.warnings if self.mesh.comm.rank == 0 else ())
         return self
 
     def __repr__(self) -> str:

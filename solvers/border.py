@@ -12,6 +12,8 @@ from quasiflux.solvers.numbering import Numbering
 
 from petsc4py import PETSc
 
+SINGULAR_CIRCUIT = "the circuit's equations are singular. Add a resistance."
+
 type Solve = Callable[[np.ndarray], np.ndarray]
 
 
@@ -65,7 +67,7 @@ class Border:
             self._right /= np.sqrt(scaled.max(axis=0))
         scaled = schur * self._left[:, None] * self._right
         if not np.linalg.cond(scaled) < 1e15:
-            raise ConvergenceError("the circuit's equations are singular. Add a resistance.")
+            raise ConvergenceError(SINGULAR_CIRCUIT)
         self._factors = lu_factor(scaled)
 
     def solve(self, load: np.ndarray, solve_leading: Solve) -> np.ndarray:
