@@ -15,6 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from quasiflux.core.materials import MU0
 from quasiflux.forms.frames import Frame
 
 import ufl
@@ -73,6 +74,29 @@ def weak_form(
         volume * d.resistivity * d.turns * inner(wound, j) * d.coils,
     ]
     return storage, residual
+
+
+def angular_slope(
+    a: Expr, slope: Expr, v: Expr, device: Device, rotation: Expr, rims: Measure, length: Expr
+) -> tuple[Form, Form]:
+    """The storage and residual for ∂A/∂θ in rotors, where J = σ (∂(w − A)/∂t − Ω ∂A/∂θ).
+
+    Near synchronous speed those terms all but cancel, and the error of a gradient would swamp J.
+    But a rotor is the same at all angles, so the slope obeys Ampère's law differentiated by θ. Then
+    J obeys it too, and its error is in proportion to J itself. On the `rims`, the slope is that of
+    A along them, by a penalty: `length` is far below any skin depth.
+    """
+    d, b, normal = device, ufl.variable(device.frame.curl(a)), ufl.FacetNormal(rims.ufl_domain())
+    field = ufl.diff(d.magnetic_field(b), b) * d.frame.curl(slope)
+    tangent = ufl.perp(normal)
+    miss = slope - dot(rotation, tangent) * dot(tangent, grad(a))
+    scale = MU0 * length
+    residual = (
+        scale * inner(field, d.frame.curl(v)) * d.rotors(metadata=d.dx.metadata())
+        + transport(slope, v, scale * d.conductivity * d.velocity, d.rotors)
+        + inner(miss, v) * rims
+    )
+    return scale * d.conductivity * inner(slope, v) * d.rotors, residual
 
 
 def isotropic(strength: Callable[[Expr], Expr]) -> Magnetisation:

@@ -23,12 +23,14 @@ def weak_form(
     diffusivity: Diffusivity,
     loads: Sequence[tuple[Expr, Measure]],
     dx: Measure,
+    diffusing: Measure | None = None,
 ) -> tuple[Form, Form]:
     """d/dt ∫ s u v + ∫ k ∇u·∇v − ∫ f v − ∮ q v = 0.
 
     `loads` holds each source f with its cells, and each inflow q with its boundary.
+    `diffusing` limits the term in k to some cells, where other unknowns state it in the rest.
     """
-    residual = diffusion(u, v, frame.weight * diffusivity(u, grad(u)), dx)
+    residual = diffusion(u, v, frame.weight * diffusivity(u, grad(u)), diffusing or dx)
     for density, measure in loads:
         residual -= source(frame.weight * density, v, measure)
     return storage(u, v, frame.weight * capacity, dx), residual

@@ -5,7 +5,7 @@ With J = curl H, port voltages V_k drive
     d/dt ∫ B(H) H' + ∫ J·J' / σ = Σ V_k I_k(v)
 
 over the body, where H' and J' belong to the test function v, I_k is the current through port k, and
-u is 0 on the axis and constant along each insulated piece of the surface.
+u is 0 on the axis and constant along each insulated piece of the surface and in each insulator.
 
 Bermúdez, López-Rodríguez, Pena, Rodríguez, Salgado and Venegas, "Numerical solution of an
 axisymmetric eddy current model with current and voltage excitations". Their currents leave the
@@ -28,16 +28,25 @@ def weak_form(
     flux_density: Callable[[Expr], Expr],
     dx: Measure,
     ports: Measure,
+    conductors: Measure | None = None,
 ) -> tuple[list[Form | None], list[Form]]:
     """Faraday's law for the law B(H), and the current through each port.
 
     The unknowns are u and one voltage for each port. The second equation is closed by the circuit,
-    which subtracts that current.
+    which subtracts that current. `conductors` limits the resistive term to some cells.
     """
-    (u, voltage), (v, q), frame = unknowns, tests, Axisymmetric(radius(unknowns[0]))
+    u, v, frame = unknowns[0], tests[0], Axisymmetric(radius(unknowns[0]))
     storage = frame.weight * inner(flux_density(frame.along(u)), frame.along(v)) * dx
+    return [storage, None], conduction(unknowns, tests, conductivity, conductors or dx, ports)
+
+
+def conduction(
+    unknowns: Sequence[Expr], tests: Sequence[Expr], conductivity: Expr, dx: Measure, ports: Measure
+) -> list[Form]:
+    """The residuals of u and of the voltages. They hold only derivatives of u."""
+    (u, voltage), (v, q) = unknowns, tests
     faraday = resistance(u, v, conductivity, dx) - inner(voltage, inflow(v)) * ports
-    return [storage, None], [faraday, insulation(u, q, ports)]
+    return [faraday, insulation(u, q, ports)]
 
 
 def mixed_terms(

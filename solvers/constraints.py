@@ -1,6 +1,6 @@
 """Conditions on the values of an unknown. Each rank lists the dofs that it sees."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,6 +72,19 @@ class Linked:
 
 
 @dataclass(frozen=True)
+class Deviation:
+    """An unknown that adds to another of the same space, at some dofs, in a linear problem.
+
+    The ties of the other then hold for the difference of the two, and so do its fixed dofs, apart
+    from the given values.
+    """
+
+    unknown: Unknown
+    of: Unknown
+    dofs: np.ndarray
+
+
+@dataclass(frozen=True)
 class Bounds:
     """A lower and an upper bound at every dof. They may be infinite, or equal."""
 
@@ -93,7 +106,7 @@ class Total:
     value: Callable[[float], float]
 
 
-type Constraint = Fixed | Tied | Linked | Bounds | Total
+type Constraint = Fixed | Tied | Linked | Deviation | Bounds | Total
 
 
 def numbering_for(unknown: Unknown, constraints: Sequence[Constraint]) -> Numbering:
@@ -106,3 +119,16 @@ def numbering_for(unknown: Unknown, constraints: Sequence[Constraint]) -> Number
         [each.dofs for each in own if isinstance(each, Tied)],
         [(each.dofs, each.leaders, each.sign) for each in own if isinstance(each, Linked)],
     )
+
+
+def onward_slots(
+    constraints: Sequence[Constraint], slots: Mapping[Unknown, slice], size: int
+) -> np.ndarray | None:
+    """For each slot, that of the deviation which adds to it or −1. None if there are none."""
+    deviations = [each for each in constraints if isinstance(each, Deviation)]
+    if not deviations:
+        return None
+    onward = np.full(size, -1)
+    for each in deviations:
+        onward[slots[each.of].start + each.dofs] = slots[each.unknown].start + each.dofs
+    return onward

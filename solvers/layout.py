@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from quasiflux.geometry.mesh import Mesh, as_mesh
-from quasiflux.solvers.constraints import Fixed, numbering_for
+from quasiflux.solvers.constraints import Fixed, numbering_for, onward_slots
 from quasiflux.solvers.numbering import Numbering
 from quasiflux.solvers.operators import Shared
 from quasiflux.solvers.problem import Block, Problem
@@ -63,7 +63,8 @@ class SlotLayout:
         """The numbering in which these slots of lumped unknowns are fixed."""
         is_free = ~np.isin(np.arange(self.first_lumped, self.size), known)
         scalars = [Numbering.scalars(self.comm, is_free)] if len(is_free) else []
-        return Numbering.joined(*self.field_numberings, *scalars)
+        onward = onward_slots(self.constraints, self.slots, self.size)
+        return Numbering.joined(*self.field_numberings, *scalars, onward=onward)
 
     @cached_property
     def drifting(self) -> np.ndarray:

@@ -14,6 +14,7 @@ from quasiflux.solvers.border import Border
 from quasiflux.solvers.numbering import Numbering
 from quasiflux.solvers.operators import Operator, as_operator
 from quasiflux.solvers.petsc_matrix import Kept, PetscMatrix
+from quasiflux.solvers.substitution import substituted
 
 from petsc4py import PETSc
 
@@ -122,7 +123,7 @@ class LinearSolver(Closing):
         """Take another matrix. With the same pattern, the analysis is reused."""
         if self.numbering.size == 0:
             return
-        operator = as_operator(matrix)
+        operator = substituted(as_operator(matrix), self.numbering)
         if self._whole is None or not self._whole.fits(operator):
             self._whole = self._allocate(operator)
         whole = self._whole.fill(operator)

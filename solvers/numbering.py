@@ -1,6 +1,7 @@
 """Which unknown of a linear system each local degree of freedom stands for."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import chain, repeat
 
 import numpy as np
@@ -27,6 +28,7 @@ class Numbering:
         signs: −1 for slots that hold the negative of their unknown, if there are any.
         border: The slots of a few unknowns, such as a circuit's, whose rows are too full for a
             sparse factorisation. All ranks see them.
+        onward: For each slot, another whose value it holds on top of its own unknown, or −1.
     """
 
     def __init__(
@@ -37,9 +39,10 @@ class Numbering:
         dim: int,
         signs: np.ndarray | None = None,
         border: Sequence[int] = (),
+        onward: np.ndarray | None = None,
     ) -> None:
         self.comm, self.index, self.owned, self.dim = comm, index, owned, dim
-        self.signs, self.border = signs, np.array(border, dtype=int)
+        self.signs, self.border, self.onward = signs, np.array(border, dtype=int), onward
         self.ranges = np.r_[0, np.cumsum(comm.allgather(owned))]
         self.size = int(self.ranges[-1])
         start = self.ranges[comm.rank]
@@ -104,7 +107,7 @@ class Numbering:
         return cls(comm, index, owned, 0, border=np.flatnonzero(is_free).tolist())
 
     @classmethod
-    def joined(cls, *parts: "Numbering") -> "Numbering":
+    def joined(cls, *parts: "Numbering", onward: np.ndarray | None = None) -> "Numbering":
         """The numbering of a block system, whose slots are those of the parts end to end."""
         if len(parts) == 1:
             return parts[0]
@@ -120,8 +123,29 @@ class Numbering:
         signs = None
         if any(part.signs is not None for part in parts):
             signs = np.concatenate([part.signed(np.ones(len(part.index))) for part in parts])
+        if any(part.onward is not None for part in parts):
+            onward, start = np.full(sum(map(len, indices)), -1), 0
+            for part in parts:
+                if part.onward is not None:
+                    adding = np.flatnonzero(part.onward >= 0)
+                    onward[start + adding] = start + part.onward[adding]
+                start += len(part.index)
         owned, dim = sum(part.owned for part in parts), max(part.dim for part in parts)
-        return cls(parts[0].comm, np.concatenate(indices), owned, dim, signs, border)
+        return cls(parts[0].comm, np.concatenate(indices), owned, dim, signs, border, onward)
+
+    @cached_property
+    def sums(self) -> sparse.csr_array:
+        """The matrix that gives the value of each slot from that of each slot's own unknown."""
+        total = term = sparse.eye_array(len(self.index), format="csr")
+        while (term := term @ self._step).nnz:
+            total = total + term
+        return total
+
+    @cached_property
+    def _step(self) -> sparse.csr_array:
+        onward = np.asarray(self.onward)
+        rows = np.flatnonzero(onward >= 0)
+        return sparse.csr_array((np.ones(len(rows)), (rows, onward[rows])), (len(onward),) * 2)
 
     def signed(self, values: np.ndarray) -> np.ndarray:
         """The values of the slots, each times its sign."""
@@ -132,11 +156,13 @@ class Numbering:
         ghosts = np.zeros(self._asked.sum() + 1)
         if self.comm.size > 1:
             self.comm.Alltoallv([unknowns[self._shared], self._offered], [ghosts, self._asked])
-        return self.signed(np.concatenate([unknowns, ghosts])[self._source])
+        values = self.signed(np.concatenate([unknowns, ghosts])[self._source])
+        return values if self.onward is None else self.sums @ values
 
     def collect(self, load: np.ndarray) -> np.ndarray:
         """The load on the owned unknowns, summed over slots and ranks."""
         count = self.owned + self._asked.sum() + 1
+        load = load if self.onward is None else self.sums.T @ load
         sums = np.bincount(self._source, self.signed(load), count).astype(float, copy=False)
         if self.comm.size > 1:
             received = np.empty(len(self._shared))
@@ -156,7 +182,9 @@ class Numbering:
     def agree(self, values: np.ndarray) -> None:
         """Remove the differences that round-off leaves between the ranks' copies of a solution."""
         if self.comm.size > 1:
-            values[:] = self.largest(values)
+            values[:] = self.largest(
+                values if self.onward is None else values - self._step @ values
+            )
 
     def coordinates(self, matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
         """The global row and column of each stored entry."""

@@ -63,19 +63,23 @@ def projected_by_cell(
     """A projection onto a discontinuous space, in some cells.
 
     `mass` is a bilinear form on the scalar space of that degree, over these cells. Each load is
-    linear in one variable, and gives one component.
+    linear in the same variables, and gives one component.
     """
     dofs = assembly.cell_dofs(space, cells).ravel()
-    scalars, (variable,) = mass.arguments()[0].ufl_function_space(), variables_in(loads[0])
+    scalars = mass.arguments()[0].ufl_function_space()
 
     def matrices() -> dict[Variable, Matrix]:
-        size, trial = scalars.element.space_dimension, ufl.TrialFunction(variable.function_space)
+        size = scalars.element.space_dimension
         blocks = assembly.assemble_matrix(mass).tobsr((size, size))
         blocks.data = np.linalg.inv(blocks.data)
         inverse = blocks.tocsr()[scalars.dofmap.list[cells].ravel()]
+        return {variable: matrix(variable, inverse) for variable in variables_in(loads[0])}
+
+    def matrix(variable: Variable, inverse: Matrix) -> Matrix:
+        trial = ufl.TrialFunction(variable.function_space)
         parts = [inverse @ assembly.assemble_matrix(derivative(f, variable, trial)) for f in loads]
         stacked = sparse.vstack(parts, format="csr")
-        return {variable: stacked[np.arange(len(dofs)).reshape(len(loads), -1).T.ravel()]}
+        return stacked[np.arange(len(dofs)).reshape(len(loads), -1).T.ravel()]
 
     return Derived(space, index_of(space, dofs), len(dofs), matrices)
 

@@ -204,7 +204,8 @@ class ImplicitStepper:
     def _recall(self, memory: Memory, name: str) -> np.ndarray:
         system, x = self.system, np.zeros(self.system.size)
         for number, field in enumerate(system.fields):
-            rows = memory.cells[f"{name}{number or ''}"]
+            if (rows := memory.cells.get(f"{name}{number or ''}")) is None:
+                raise InputError("the checkpoint lacks an unknown. Solve again without --resume.")
             x[system.slots[field]] = from_cells(field.function_space, rows)
         x[system.remembered] = memory.shared.get(name, ())
         return x

@@ -60,10 +60,13 @@ class BoundaryFluxes:
         fluxes = dict.fromkeys(self._names, 0.0)
         for name, integral in self._integrals.items():
             fluxes[name] += integral.values(solution.balanced)[0]
+        # The unknowns are u and its deviations, each with the reaction of its own tier of cells.
+        system = solution.system
         reaction = solution.reaction() if self._fixed else np.empty(0)
+        reaction = np.sum([reaction[slots] for slots in system.slots.values()], axis=0)
         for name, each in self._fixed.items():
             local = reaction[each.dofs] @ (1 / self._owners[each.dofs])
-            fluxes[name] += mpi.total(solution.system.comm, local)
+            fluxes[name] += mpi.total(system.comm, local)
         return {f"flux.{name}": Quantity(value, "1") for name, value in fluxes.items()}
 
 

@@ -35,6 +35,7 @@ from quasiflux.solvers.constraints import Fixed
 from quasiflux.solvers.problem import Problem
 from quasiflux.solvers.projection import projected
 from quasiflux.solvers.real_data import real
+from quasiflux.solvers.tiers import Tiers
 from quasiflux.solvers.variables import Unknown
 
 import ufl
@@ -85,7 +86,15 @@ def diffusion_problem(
         if b.flux
     }
     loads = [*((source, producing) for source in sources), *inflows.values()]
-    storage, residual = forms.weak_form(u, u.test, Planar(), capacity, diffusivity, loads, dx)
+    tiers = _tiers(mesh, inputs, u, given.function, has_laws=bool(laws))
+    deviations, (first, *higher) = tiers.unknowns[1:], tiers.cells(dx)
+    storage, residual = forms.weak_form(
+        u, u.test, Planar(), capacity, diffusivity, loads, dx, first
+    )
+    within = [
+        forms.diffusion(each, each.test, given.function, cells)
+        for each, cells in zip(deviations, higher, strict=True)
+    ]
 
     values = {name: b.value for name, b in inputs.boundaries.items() if b.value}
     fixed = dict(zip(values, fixed_values(mesh, u, values), strict=True))
@@ -93,7 +102,7 @@ def diffusion_problem(
     exterior = ExteriorOutputs(mesh, boundary) if boundary else None
     parts = Parts(labels, list(inputs.regions))
     probes = Probes(mesh, inputs.probes, parts, boundary.exterior.contains if boundary else None)
-    flux_density = -diffusivity(u, ufl.grad(u)) * ufl.grad(u)
+    flux_density = -diffusivity(u, ufl.grad(u)) * tiers.derivative(ufl.grad)
     fields = {
         "u": Field(u),
         "flux_density": Field(flux_density, degree=gradient_degree(mesh, degree)),
@@ -107,13 +116,13 @@ def diffusion_problem(
     return Problem(
         name="diffusion",
         mesh=mesh,
-        unknowns=[u],
-        storage=storage if transient else None,
-        residual=residual,
-        constraints=list(fixed.values()),
+        unknowns=tiers.unknowns,
+        storage=[storage, *(None for _ in deviations)] if transient else None,
+        residual=[residual, *within],
+        constraints=tiers.constraints(list(fixed.values())),
         blocks=[boundary] if boundary else [],
         update=given.at if given.in_time else None,
-        initial=[initial],
+        initial=tiers.split(initial),
         definite=is_symmetric and not laws,
         outputs=[
             probes.of({"u": Field(u)}),
@@ -127,6 +136,16 @@ def diffusion_problem(
         warnings=boundary.warnings if boundary else [],
         notes=[_far_field_note(inputs.exterior)] if inputs.exterior else [],
     )
+
+
+def _tiers(
+    mesh: Mesh, inputs: DiffusionInputs, u: Unknown, diffusivity: fem.Function, has_laws: bool
+) -> Tiers:
+    """By the diffusivity at the start. That of a law is not known before the solution is."""
+    if has_laws:
+        return Tiers(mesh, u, np.ones(len(mesh.nodes)))
+    by_cell = diffusivity.x.array[diffusivity.function_space.dofmap.list].max(axis=1)
+    return Tiers(mesh, u, by_cell, inputs.exterior.diffusivity if inputs.exterior else np.inf)
 
 
 def _outer_boundary(mesh: Mesh, name: str) -> ufl.Measure:

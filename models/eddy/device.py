@@ -12,6 +12,7 @@ from quasiflux.geometry.mesh import Mesh
 from quasiflux.models.coefficients import cell_sources
 from quasiflux.models.eddy.inputs import EddyInputs
 from quasiflux.models.eddy.layout import rotor_centres
+from quasiflux.models.eddy.rotors import Rotors
 from quasiflux.models.laws import Law, measure_for, regionwise
 from quasiflux.results.integrals import Parts
 from quasiflux.solvers import assembly
@@ -58,10 +59,13 @@ class MeshedDevice:
 
         sigma = np.array(list(inputs.conductivities.values()))
         speeds = np.array([region.angular_velocity or 0.0 for region in regions])
-        self.turns_a_rotor, velocity = bool(speeds.any()), ufl.zero(2)
-        if self.turns_a_rotor:
+        turning = self.is_solid & (speeds != 0)
+        self.rotors, velocity = None, ufl.zero(2)
+        if turning.any():
             centres = np.array([self.centres.get(name, (0, 0)) for name in self.names])
-            velocity = self.by_region(speeds) * self.rotation(self.by_region(centres))
+            speed, rotation = self.by_region(speeds), self.rotation(self.by_region(centres))
+            self.rotors = Rotors(mesh, Unknown(space), turning[self.labels], speed, rotation)
+            velocity = speed * rotation
         reluctivity = self.by_region(np.array([1 / region.permeability for region in regions]))
         vector_laws = {name: forms.isotropic(law) for name, law in laws.items()}
         self.symbols = forms.Device(
@@ -74,7 +78,7 @@ class MeshedDevice:
             velocity=velocity,
             dx=measure_for(mesh, degree, laws),
             solids=self.measure(self.is_solid),
-            rotors=self.measure(speeds != 0),
+            rotors=self.measure(turning),
             coils=self.measure((self.terminal >= 0) & ~self.is_solid),
             sources=self.measure(self.is_source),
         )
@@ -130,19 +134,16 @@ class MeshedDevice:
         return np.sum(self.mesh.comm.allgather(local), axis=0) if self.sources else local
 
     @cached_property
-    def density_at_rest(self) -> Derived:
-        """J without its part from motion, at the nodes.
+    def current_density(self) -> Derived:
+        """J at the nodes.
 
         In a thin skin it is a small difference of large terms, which squaring first would lose.
         """
         d, rate = self.symbols, self.drop_integrals.rate - self.potential.rate
         coil_turns = d.turns * self.by_region(1.0 * ~self.is_solid)
         density = d.given_density + d.conductivity * rate + coil_turns * self.currents
+        if self.rotors:
+            density -= d.conductivity * self.rotors.speed * self.rotors.slope
         return interpolated(
             density, self.potential.function_space, self.parts(self.carries_current).labels
         )
-
-    @property
-    def current_density(self) -> Expr:
-        d = self.symbols
-        return self.density_at_rest - d.conductivity * ufl.dot(d.velocity, ufl.grad(self.potential))

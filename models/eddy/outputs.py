@@ -45,7 +45,7 @@ class PowerBalance:
         self._losses = Integral("loss", joule, "W", device.parts(lossy))
         self._work = Integral("work", volume * d.given_density * a.rate * d.sources, "W")
         as_if_linear = volume * ufl.dot(d.magnetic_field(b), b) / 2
-        linked = volume * device.density_at_rest * a / 2 * device.measure(device.carries_current)
+        linked = volume * j * a / 2 * device.measure(device.carries_current)
         energy = as_if_linear * d.dx if is_forced else linked
         if device.has_law.any():
             excess = volume * forms.energy_density(b, d.magnetic_field) - as_if_linear

@@ -35,6 +35,13 @@ def eddy_problem(
     fixed = fixed_values(
         mesh, device.potential, {k: b.potential for k, b in inputs.boundaries.items()}
     )
+    constraints = list(fixed)
+    if rotors := device.rotors:
+        stored, balance = rotors.equation(device.potential, device.symbols)
+        unknowns.append(rotors.slope)
+        storage.append(stored)
+        residual.append(balance)
+        constraints.append(rotors.zero_elsewhere())
 
     far = far_field(inputs, diameter(mesh))
     space = OpenSpace(device, inputs.exterior, far) if inputs.exterior and far else None
@@ -61,9 +68,9 @@ def eddy_problem(
         unknowns=unknowns,
         storage=storage,
         residual=residual,
-        constraints=fixed,
+        constraints=constraints,
         blocks=[circuit, space.boundary] if space else [circuit],
-        definite=is_symmetric and not device.turns_a_rotor,
+        definite=is_symmetric and not device.rotors,
         outputs=[
             PowerBalance(device, circuit, is_forced),
             forces,

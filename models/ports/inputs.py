@@ -1,6 +1,7 @@
 """The inputs of the ports model."""
 
 from collections.abc import Mapping
+from math import inf
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
@@ -73,7 +74,7 @@ class PortsInputs(Input):
     """Axisymmetric eddy currents with electric ports."""
 
     regions: Table[Material]
-    """The conductor in each region. Air is not meshed."""
+    """The material of each region. One without conductivity is an insulator."""
     ports: Table[Annotated[Port, BeforeValidator(_as_port)]]
     """The boundaries that carry current. The rest of the surface is insulated."""
     probes: Table[Point] = empty()
@@ -83,18 +84,24 @@ class PortsInputs(Input):
 
     @model_validator(mode="after")
     def _conducts(self) -> Self:
-        for name, material in self.regions.items():
-            if material.conductivity <= 0:
-                raise InputError(
-                    f"regions.{name}.conductivity must be given and positive. This model holds "
-                    "conductors only: leave air and insulators out of the drawing."
-                )
+        if len(self.insulators) == len(self.regions):
+            raise InputError("regions: nothing conducts. Give a region a conductivity.")
         if not any(port.ground for port in self.ports.values()):
             raise InputError("ports: there is no ground. Give the return port ground = true.")
         if not self.driven:
             raise InputError("ports: every port is a ground. Give one a current or a voltage.")
         require_distinct_pairs(self.driven)
         return self
+
+    @property
+    def insulators(self) -> list[str]:
+        """The regions whose conductivity is zero, or too small to calculate with."""
+        return [name for name, each in self.regions.items() if each.conductivity < 1e-100]
+
+    @property
+    def resistivities(self) -> dict[str, float]:
+        insulators = self.insulators
+        return {n: inf if n in insulators else 1 / m.conductivity for n, m in self.regions.items()}
 
     @property
     def driven(self) -> Mapping[str, Port]:

@@ -12,10 +12,11 @@ from quasiflux.geometry.outline import Outline
 from quasiflux.models.ports.surface import Surface
 from quasiflux.results.fields import Field
 from quasiflux.solvers import assembly
-from quasiflux.solvers.assembly import constant, over_facets
+from quasiflux.solvers.assembly import constant
 from quasiflux.solvers.constraints import Fixed
 from quasiflux.solvers.problem import Problem
 from quasiflux.solvers.solution import Solution
+from quasiflux.solvers.tiers import Tiers
 from quasiflux.solvers.variables import Unknown
 from quasiflux.studies.reporting import view_of
 
@@ -23,16 +24,16 @@ from dolfinx import fem
 
 
 def mixed_problem(
-    condensed: Problem, surface: Surface, is_zero: np.ndarray, resistance: float
+    condensed: Problem, surface: Surface, tiers: Tiers, is_zero: np.ndarray, resistances: np.ndarray
 ) -> Problem:
     """The same problem with the potential of the insulated surface in place of the ties of u.
 
     Args:
         is_zero: Which dofs of u vanish.
-        resistance: A typical entry of the matrix. The multipliers are scaled by it, so that their
-            rows are of the size of the others in any units.
+        resistances: A typical entry of the matrix in each tier. The multipliers are scaled by it,
+            so that their rows are of the size of the others in any units.
     """
-    mesh, (u, voltages) = condensed.mesh, condensed.unknowns
+    mesh, u = condensed.mesh, condensed.unknowns[0]
     edges = surface.edges[(surface.piece >= 0) & (surface.piece != surface.bore)]
     degree = u.ufl_element().degree
     facets, (skin, to_parent) = edges.facets[edges.ranks == mesh.comm.rank], edges.submesh(mesh)
@@ -40,25 +41,30 @@ def mixed_problem(
     dofs = multiplier.function_space.dofmap.list[
         to_parent.sub_topology_to_topology(facets, inverse=True)
     ]
-    dropped, undefined = _redundant(edges, dofs, u.function_space, is_zero)
-    ds = over_facets(mesh.domain, facets)(degree=2 * degree)
-    scale = constant(mesh.domain, resistance)
-    pull, insulation = forms.mixed_terms([u, multiplier], [u.test, multiplier.test], scale, ds)
-    faraday, currents = (form for _, form in condensed.equations(condensed.residual))
+    zero = Fixed(u, np.flatnonzero(is_zero))
+    dropped, undefined = _redundant(edges, dofs, u.function_space, tiers.groups(zero.dofs, ()))
+    residuals, insulation = dict(condensed.equations(condensed.residual)), []
+    scales = np.zeros(multiplier.size)
+    scales[dofs] = np.r_[resistances, 0][tiers.of_facets(facets), None]
+    for each, ds, resistance in zip(tiers.unknowns, tiers.facets(facets), resistances, strict=True):
+        scale, tests = constant(mesh.domain, resistance), [each.test, multiplier.test]
+        pull, leak = forms.mixed_terms([each, multiplier], tests, scale, ds(degree=2 * degree))
+        residuals[each] += pull
+        insulation.append(leak)
 
     def potential(solution: Solution) -> fem.Function:
         """It is NaN where no port fixes its level."""
-        values = resistance * solution.values(multiplier)
+        values = scales * solution.values(multiplier)
         values[undefined] = np.nan
         return assembly.function(multiplier.function_space, values)
 
     view = view_of(condensed)
     return replace(
         condensed,
-        unknowns=[u, voltages, multiplier],
+        unknowns=[*condensed.unknowns, multiplier],
         storage=[*(form for _, form in condensed.equations(condensed.storage)), None],
-        residual=[faraday + pull, currents, insulation],
-        constraints=[Fixed(u, np.flatnonzero(is_zero)), Fixed(multiplier, dropped)],
+        residual=[*residuals.values(), sum(insulation)],
+        constraints=[*tiers.constraints([zero]), Fixed(multiplier, dropped)],
         definite=False,
         entity_maps=[to_parent],
         fields={**condensed.fields, "surface_potential": Field(potential, "V")},
@@ -67,12 +73,13 @@ def mixed_problem(
 
 
 def _redundant(
-    edges: Outline, dofs: np.ndarray, space: fem.FunctionSpace, is_zero: np.ndarray
+    edges: Outline, dofs: np.ndarray, space: fem.FunctionSpace, groups: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Of the `dofs` on this rank's edges, those to drop, and those that are no potential to ground.
 
-    Where u is 0 on a whole edge there is nothing to constrain. A chain that closes on itself, or
-    has u = 0 at both ends, has one constraint too many, and its potential floats.
+    `groups` numbers the sets of dofs on which u is constant anyway: zero, and the insulators. On an
+    edge within one there is nothing to constrain. A loop of edges and such sets has one constraint
+    too many, and its potential floats.
     """
     own = edges.ranks == space.mesh.comm.rank
     cell_dofs = space.dofmap.list[edges.cells[own]]
@@ -81,13 +88,13 @@ def _redundant(
     first = 3 + inner * (3 - edges.ends[own].sum(axis=1, keepdims=True))
     between = np.take_along_axis(cell_dofs, first + np.arange(inner), axis=1)
     marks = np.zeros((len(edges), 2 + inner))
-    marks[own] = is_zero[np.c_[ends, between]]
-    zero = mpi.total(space.mesh.comm, marks) > 0
-    dead = zero.all(axis=1)
+    marks[own] = 1 + groups[np.c_[ends, between]]
+    group = mpi.total(space.mesh.comm, marks).astype(int)
+    dead, merged = (group > 0).all(axis=1) & (np.ptp(group, axis=1) == 0), group[:, :2] > 0
 
-    # Merge all vertices where u = 0. Each edge beyond a spanning forest then closes a chain.
+    # Merge the vertices of each group. Each edge beyond a spanning forest then closes a loop.
     # Every edge gets a node in its middle, so that loops and double edges survive.
-    nodes = np.unique(np.where(zero[:, :2], -1, edges.vertices), return_inverse=True)[1]
+    nodes = np.unique(np.where(merged, -group[:, :2], edges.vertices), return_inverse=True)[1]
     middle = nodes.max() + 1 + np.arange(len(edges))
     shape = (middle[-1] + 1,) * 2
     halves = nodes.ravel(), np.repeat(middle, 2)
@@ -95,9 +102,17 @@ def _redundant(
     forest = minimum_spanning_tree(graph).tocoo()
     closing = np.bincount(np.r_[forest.row, forest.col])[middle] < 2
 
-    free = ~np.repeat(dead, 2) & ~zero[:, :2].ravel()
+    free = ~np.repeat(dead, 2) & ~merged.ravel()
     links = sparse.coo_array((np.ones(free.sum()), [h[free] for h in halves]), shape=shape)
     chain = connected_components(links, directed=False)[1][middle]
-    floating = dead | np.isin(chain, chain[closing])
+
+    # A chain between groups lies on a loop if its ends stay joined without it.
+    floating = dead.copy()
+    for number in np.unique(chain[~dead]):
+        cut = np.flatnonzero(chain == number)[0]
+        kept = halves[1] != middle[cut]
+        rest = sparse.coo_array((np.ones(kept.sum()), [h[kept] for h in halves]), shape=shape)
+        start, end = connected_components(rest, directed=False)[1][nodes[cut]]
+        floating[chain == number] = start == end
     dropped = np.r_[dofs[dead[own]].ravel(), dofs[closing[own], 0]]
     return dropped, dofs[floating[own]].ravel()

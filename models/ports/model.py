@@ -93,7 +93,7 @@ class AxisymmetricPorts(Model[PortsStudy]):
         regions, ports = self.inputs.regions, tuple(self.inputs.ports)
         return Resolution(
             degree=self.degree,
-            coefficients={name: 1 / material.conductivity for name, material in regions.items()},
+            coefficients=self.inputs.resistivities,
             conditions=ports,
             depths=skin_depths(regions, np.atleast_1d(study.frequency)),
             bare=ports,

@@ -15,7 +15,8 @@ from quasiflux.solvers.assembly import over_cells
 from quasiflux.solvers.problem import Output
 from quasiflux.solvers.projection import projected_by_cell
 from quasiflux.solvers.solution import Solution
-from quasiflux.solvers.variables import Derived, Unknown
+from quasiflux.solvers.tiers import Tiers
+from quasiflux.solvers.variables import Derived
 
 import ufl
 from dolfinx import fem
@@ -29,8 +30,9 @@ _UNITS = {
 }
 
 
-def _fields(u: Unknown, conductivity: fem.Function, cells: np.ndarray) -> dict[str, Field]:
+def _fields(tiers: Tiers, conductivity: fem.Function, cells: np.ndarray) -> dict[str, Field]:
     """In some cells. H and J are projections with the weight r, which stay accurate on the axis."""
+    u = tiers.unknowns[0]
     domain, degree = u.function_space.mesh, u.ufl_element().degree
     dx = over_cells(domain, cells)(degree=forms.quadrature_degree(degree))
 
@@ -41,7 +43,7 @@ def _fields(u: Unknown, conductivity: fem.Function, cells: np.ndarray) -> dict[s
         loads = [forms.moment(component, test, dx) for component in times_r]
         return projected_by_cell(space, cells, forms.weighted_mass(trial, test, dx), loads)
 
-    h, j = projection([u], degree), projection(list(forms.curl(u)), degree - 1)
+    h, j = projection([u], degree), projection(list(tiers.derivative(forms.curl)), degree - 1)
     return {
         "magnetic_field": Field(h, degree=degree),
         "current_density": Field(j, degree=degree - 1),
@@ -50,9 +52,9 @@ def _fields(u: Unknown, conductivity: fem.Function, cells: np.ndarray) -> dict[s
     }
 
 
-def field_outputs(u: Unknown, conductivity: fem.Function, cells: np.ndarray) -> dict[str, Field]:
+def field_outputs(tiers: Tiers, conductivity: fem.Function, cells: np.ndarray) -> dict[str, Field]:
     """Their spaces are large, and are made only when a field is asked for."""
-    fields = cache(lambda: _fields(u, conductivity, cells))
+    fields = cache(lambda: _fields(tiers, conductivity, cells))
 
     def make(name: str, solution: Solution) -> fem.Function:
         return fields()[name](solution)
@@ -60,8 +62,8 @@ def field_outputs(u: Unknown, conductivity: fem.Function, cells: np.ndarray) -> 
     return {name: Field(partial(make, name), unit) for name, unit in _UNITS.items()}
 
 
-def probe_output(u: Unknown, conductivity: fem.Function, probes: Probes) -> Output:
-    fields = _fields(u, conductivity, np.unique(probes.cells)) if probes.names else {}
+def probe_output(tiers: Tiers, conductivity: fem.Function, probes: Probes) -> Output:
+    fields = _fields(tiers, conductivity, np.unique(probes.cells)) if probes.names else {}
     linear = {n: replace(f, unit=_UNITS[n]) for n, f in fields.items() if n != "loss_density"}
     probed = probes.of(linear, "rz")
 

@@ -5,7 +5,7 @@ import numpy as np
 from quasiflux.circuits.circuit import Circuit, Terminal
 from quasiflux.core import mpi
 from quasiflux.core.data import Data
-from quasiflux.core.errors import InputError
+from quasiflux.core.errors import InputError, listing
 from quasiflux.core.materials import MU0
 from quasiflux.core.quantity import Quantities, Quantity
 from quasiflux.core.view import View
@@ -20,10 +20,11 @@ from quasiflux.models.ports.surface import Surface, analyse
 from quasiflux.results.fields import Field
 from quasiflux.results.integrals import Integral, Parts
 from quasiflux.results.probes import Probes
-from quasiflux.solvers.assembly import cellwise, constant, over_facets
-from quasiflux.solvers.constraints import Constraint, Fixed, Tied
+from quasiflux.solvers.assembly import Matrix, cellwise, constant, over_facets
+from quasiflux.solvers.constraints import Constraint, Fixed
 from quasiflux.solvers.problem import Problem
 from quasiflux.solvers.solution import Solution, diagnostics
+from quasiflux.solvers.tiers import HELD, Tiers
 from quasiflux.solvers.variables import Lumped, Unknown
 
 import ufl
@@ -43,11 +44,26 @@ _VIEW = View(
 )
 
 
+class _Voltages(Lumped):
+    """The voltage of each driven port."""
+
+    def on_values(self, matrix: Matrix) -> Matrix:
+        """A port's current is 2π times the step of u between its ends, which this makes exact.
+
+        Round-off at the dofs between them would drive more current in a good conductor than the
+        voltage drives through a poor one in series.
+        """
+        steps = super().on_values(matrix)
+        steps.data = 2 * np.pi * np.round(steps.data / (2 * np.pi))
+        return steps
+
+
 def ports_problem(mesh: Mesh, inputs: PortsInputs, degree: int, study: PortsStudy) -> Problem:
     domain, surface, materials = mesh.domain, analyse(mesh, inputs), inputs.regions.values()
     regions = Parts(mesh.partition(inputs.regions, "material"), list(inputs.regions))
-    conductivities = np.array([material.conductivity for material in materials])
-    sigma = cellwise(domain, conductivities[regions.labels])
+    resistivities = np.array(list(inputs.resistivities.values()))[regions.labels]
+    # J is zero in insulators, so any number will do there that can be divided by.
+    sigma = cellwise(domain, np.where(np.isinf(resistivities), 1.0, 1 / resistivities))
     mu = cellwise(
         domain, np.array([material.permeability for material in materials])[regions.labels]
     )
@@ -59,11 +75,17 @@ def ports_problem(mesh: Mesh, inputs: PortsInputs, degree: int, study: PortsStud
     for number, on_port in enumerate(facets):
         port_of_cell[cells_at(mesh, on_port)] = number
     u = Unknown(fem.functionspace(domain, ("Lagrange", degree)))
-    voltages = Lumped(domain, port_of_cell, len(facets))
-    ds = over_facets(domain, np.concatenate(facets))
+    voltages, tiers = _Voltages(domain, port_of_cell, len(facets)), Tiers(mesh, u, resistivities)
+    cells, ds = tiers.cells(dx), tiers.facets(np.concatenate(facets))
     storage, residual = forms.weak_form(
-        [u, voltages], [u.test, voltages.test], sigma, lambda h: mu * h, dx, ds
+        [u, voltages], [u.test, voltages.test], sigma, lambda h: mu * h, dx, ds[0], cells[0]
     )
+    for each, within, ports in zip(tiers.unknowns[1:], cells[1:], ds[1:], strict=True):
+        tests = [each.test, voltages.test]
+        faraday, currents = forms.conduction([each, voltages], tests, sigma, within, ports)
+        storage.append(None)
+        residual.append(faraday)
+        residual[1] += currents
     if surface.cavities:
         rims = surface.edges[np.isin(surface.piece, surface.cavities)]
         around = over_facets(domain, rims.facets[rims.ranks == mesh.comm.rank])(degree=12)
@@ -73,7 +95,8 @@ def ports_problem(mesh: Mesh, inputs: PortsInputs, degree: int, study: PortsStud
         Terminal(n, Data.constant(p.value), p.current is None) for n, p in inputs.driven.items()
     ]
     circuit, probes = Circuit(terminals, voltages, "voltage"), Probes(mesh, inputs.probes, regions)
-    losses = Integral("loss", forms.resistance(u, u, sigma, dx), "W", regions)
+    joule = (forms.resistance(f, f, sigma, on) for f, on in zip(tiers.unknowns, cells, strict=True))
+    losses = Integral("loss", sum(joule), "W", regions)
 
     def at_terminals(solution: Solution) -> Quantities:
         currents, voltages = circuit.currents_and_voltages(solution)
@@ -96,24 +119,30 @@ def ports_problem(mesh: Mesh, inputs: PortsInputs, degree: int, study: PortsStud
     problem = Problem(
         name="axisymmetric-ports",
         mesh=mesh,
-        unknowns=[u, voltages],
+        unknowns=[u, voltages, *tiers.unknowns[1:]],
         storage=storage,
         residual=residual,
-        constraints=_insulation(surface, u, zero),
+        constraints=_insulation(surface, tiers, zero),
         blocks=[circuit],
         definite=True,
-        outputs=[at_terminals, diagnostics, with_total, probe_output(u, sigma, probes)],
-        fields={"stream_function": Field(u, "A"), **field_outputs(u, sigma, np.arange(mesh.owned))},
+        outputs=[at_terminals, diagnostics, with_total, probe_output(tiers, sigma, probes)],
+        fields={
+            "stream_function": Field(u, "A"),
+            **field_outputs(tiers, sigma, np.arange(mesh.owned)),
+        },
         view=_VIEW,
         warnings=probes.warnings,
-        notes=_NOTES,
+        notes=[*_NOTES, *_insulator_notes(inputs.insulators)],
     )
     if study.formulation == "condensed":
         return problem
-    resistance = (
-        2 * np.pi / np.sqrt(conductivities.min() * conductivities.max()) / mesh.bounds[1, 0]
-    )
-    return mixed_problem(problem, surface, zero, resistance)
+    resistance = 2 * np.pi * np.array(tiers.floors) / mesh.bounds[1, 0]
+    return mixed_problem(problem, surface, tiers, zero, resistance)
+
+
+def _insulator_notes(names: list[str]) -> list[str]:
+    note = f"No current flows in {listing(names)}. E is not computed there, and is given as 0."
+    return [note] if names else []
 
 
 def _zero_dofs(
@@ -129,14 +158,16 @@ def _zero_dofs(
     return marks.array > 0
 
 
-def _insulation(surface: Surface, u: Unknown, zero: np.ndarray) -> list[Constraint]:
+def _insulation(surface: Surface, tiers: Tiers, zero: np.ndarray) -> list[Constraint]:
     """u is one unknown constant along each free piece of the surface, and zero along the others."""
+    u = tiers.unknowns[0]
     space = u.function_space
-    tied = [Tied(u, surface.edges[surface.piece == piece].dofs(space)) for piece in surface.free]
-    if mpi.largest(space.mesh.comm, [zero[each.dofs].any() for each in tied]) > 0:
+    tied = [surface.edges[surface.piece == piece].dofs(space) for piece in surface.free]
+    groups = tiers.groups(np.flatnonzero(zero), tied)
+    if mpi.largest(space.mesh.comm, [(groups[dofs] == HELD).any() for dofs in tied]) > 0:
         raise InputError(
             'with axis = "zero-layer" the field vanishes from the axis to the surface, which '
             'blocks the current. Use smaller cells, or axis = "standard".'
         )
     held = surface.edges[(surface.piece >= 0) & ~np.isin(surface.piece, surface.free)]
-    return [Fixed(u, np.r_[np.flatnonzero(zero), held.dofs(space)]), *tied]
+    return tiers.constraints([Fixed(u, np.r_[np.flatnonzero(zero), held.dofs(space)])], tied)

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from quasiflux.core.errors import InputError, listing, place
+from quasiflux.geometry.connectivity import bodies
 from quasiflux.geometry.mesh import Mesh
 from quasiflux.geometry.outline import Outline, outline
 from quasiflux.geometry.resolution import touches_axis
@@ -56,14 +59,14 @@ def analyse(mesh: Mesh, inputs: PortsInputs) -> Surface:
     insulated = ~(axis | np.any(list(ports.values()), axis=0))
     piece = np.full(len(edges), -1)
     piece[insulated] = edges[insulated].components()
-    zero = set(piece[insulated & near_axis.any(axis=1)].tolist())
     bore = None
     if not near_axis.any():
         bore = _bore(mesh, edges, np.where(loop == outer, piece, -2), inputs.bore)
     elif inputs.bore is not None:
         raise InputError("bore is for tubes, and this body reaches the axis. Remove the key.")
-    free = sorted(set(piece[insulated].tolist()) - zero - {bore})
-    _require_paths(edges, piece, free, {name: ports[name] for name in inputs.driven})
+    level = _levels(mesh, inputs, edges, insulated, piece == bore)
+    free = np.unique(piece[insulated & (level[:, 0] > 0)]).tolist()
+    _require_paths(level, {name: ports[name] for name in inputs.driven}, inputs.insulators)
     cavities = [j for j in free if (loop[piece == j] != outer).all()]
     return Surface(edges, axis, ports, piece, free, bore, cavities)
 
@@ -78,14 +81,14 @@ def _loops(edges: Outline) -> tuple[np.ndarray, int]:
             "Give the contact a width, or open a gap."
         )
     loop = edges.components()
-    bodies = np.flatnonzero(edges.areas(loop) > 0)
-    if len(bodies) > 1:
-        points = " and ".join(place(edges.nodes[loop == body][0, 0]) for body in bodies[:2])
+    solids = np.flatnonzero(edges.areas(loop) > 0)
+    if len(solids) > 1:
+        points = " and ".join(place(edges.nodes[loop == body][0, 0]) for body in solids[:2])
         raise InputError(
-            f"the mesh falls into {len(bodies)} separate bodies, at {points}. Join regions that "
+            f"the mesh falls into {len(solids)} separate bodies, at {points}. Join regions that "
             "touch (in gmsh, by shared curves or BooleanFragments), or solve each body alone."
         )
-    return loop, int(bodies[0])
+    return loop, int(solids[0])
 
 
 def _port_edges(
@@ -130,16 +133,47 @@ def _bore(mesh: Mesh, edges: Outline, piece: np.ndarray, named: str | None) -> i
     return int(nearest.pop())
 
 
-def _require_paths(
-    edges: Outline, piece: np.ndarray, free: list[int], ports: dict[str, np.ndarray]
-) -> None:
+def _levels(
+    mesh: Mesh, inputs: PortsInputs, edges: Outline, insulated: np.ndarray, bore: np.ndarray
+) -> np.ndarray:
+    """A number for both ends of each edge, shared by those at which u is the same. 0 is for u = 0.
+
+    Insulated edges and insulators join them. −1 − k stands for the insulator k, and −1 for zero.
+    """
+
+    def to_zero(vertices: np.ndarray) -> np.ndarray:
+        return np.c_[vertices, np.full(len(vertices), -1)]
+
+    def at_axis(some: Outline) -> np.ndarray:
+        return some.vertices[touches_axis(some.nodes[:, [0, -1], 0], mesh.extent)]
+
+    links = [edges.vertices[insulated], to_zero(np.r_[at_axis(edges), edges.vertices[bore, 0]])]
+    if inputs.insulators:
+        insulates = np.isin(list(inputs.regions), inputs.insulators)
+        rims = outline(mesh, 1 + bodies(mesh, insulates[mesh.partition(inputs.regions)])[0])
+        links.append(np.c_[rims.vertices[:, 0], -1 - rims.labels][rims.labels > 0])
+    joined = np.vstack(links)
+    nodes = np.unique(np.r_[joined.ravel(), edges.vertices.ravel()])
+    entries = np.ones(len(joined)), tuple(np.searchsorted(nodes, joined).T)
+    level = connected_components(coo_array(entries, shape=(len(nodes),) * 2), directed=False)[1]
+    found = level[np.searchsorted(nodes, edges.vertices)]
+    return np.where(found == level[np.searchsorted(nodes, -1)], 0, 1 + found)
+
+
+def _require_paths(level: np.ndarray, ports: dict[str, np.ndarray], insulators: list[str]) -> None:
     """A port's current is the step of u across it, so the free constants must set them all."""
-    rows: list[list[int]] = []
+    rows: list[np.ndarray] = []
     for name, on in ports.items():
-        touch = [np.isin(edges.vertices[on], edges.vertices[piece == j]).sum(axis=0) for j in free]
-        rows.append([end - start for start, end in touch])
-        if not free or np.linalg.matrix_rank(np.array(rows)) < len(rows):
-            raise InputError(
-                f"no current can pass from the port {name!r} to ground: the axis cuts off the "
-                "space in which a lead could arrive. Move the port or the ground."
+        start, end = (np.bincount(ends, minlength=level.max() + 1) for ends in level[on].T)
+        rows.append((end - start)[1:])
+        if np.linalg.matrix_rank(np.array(rows)) == len(rows):
+            continue
+        cause = (
+            "the axis cuts off the space in which a lead could arrive. Move the port or the ground."
+        )
+        if insulators:
+            cause = (
+                f"no conducting path joins them, since the conductivity is 0 in "
+                f"{listing(insulators)}. Give a conductivity, or move the port or the ground."
             )
+        raise InputError(f"no current can pass from the port {name!r} to ground: {cause}")
