@@ -89,7 +89,7 @@ def angular_slope(
     d, b, normal = device, ufl.variable(device.frame.curl(a)), ufl.FacetNormal(rims.ufl_domain())
     field = ufl.diff(d.magnetic_field(b), b) * d.frame.curl(slope)
     tangent = ufl.perp(normal)
-    miss = slope - dot(rotation, tangent) * dot(tangent, grad(a))
+    miss = slope - dot(tangent, grad(a)) * dot(rotation, rotation) / dot(tangent, rotation)
     scale = MU0 * length
     residual = (
         scale * inner(field, d.frame.curl(v)) * d.rotors(metadata=d.dx.metadata())

@@ -73,7 +73,7 @@ class Linked:
 
 @dataclass(frozen=True)
 class Deviation:
-    """An unknown that adds to another of the same space, at some dofs, in a linear problem.
+    """An unknown that adds to another of the same space, at some dofs.
 
     The ties of the other then hold for the difference of the two, and so do its fixed dofs, apart
     from the given values.

@@ -104,7 +104,12 @@ def _converge(space: "_Space", solver: LinearSolver, band: np.ndarray, tolerance
         step[:, : before.shape[1]] -= before
         changes.append(np.sqrt((space.energy(step, band) / space.energy(after, band)).max()))
         # The looser bound on the step before guards against one step that is small by chance.
-        if not fresh or (changes[-1] < tolerance and changes[-2] < 10 * tolerance):
+        is_settled = changes[-1] < tolerance and changes[-2] < 10 * tolerance
+        # A large resistance in series holds nearly all the energy, and would hide the skin effect.
+        step[:, : before.shape[1]] = 0
+        stored = band[:, None] * np.abs((after.conj() * (space.m @ after)).sum(axis=1))
+        is_settled &= (space.energy(step, band) <= 100 * tolerance**2 * stored).all()
+        if not fresh or is_settled or max(changes[-20:]) < tolerance:
             return
         before = after
     raise ConvergenceError(

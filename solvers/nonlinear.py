@@ -52,8 +52,7 @@ class Newton(Closing):
         """The x with the `fixed` values at which the residual vanishes, as a vector of slots."""
         numbering = self._numbering
         self._residual, self._held = residual, 0 * guess if fixed is None else real(fixed)
-        shares = numbering.collect(numbering.signed(np.ones_like(guess)))
-        start = numbering.collect(guess) / shares
+        start = numbering.nearest(guess)
         lift = self._held + numbering.spread(start) - guess
         if mpi.largest(numbering.comm, np.abs(lift[numbering.index < 0])) > 0:
             # New boundary values alone would make a steep layer, far outside any law's range.

@@ -161,8 +161,17 @@ class Numbering:
 
     def collect(self, load: np.ndarray) -> np.ndarray:
         """The load on the owned unknowns, summed over slots and ranks."""
+        return self._added(load if self.onward is None else self.sums.T @ load)
+
+    def nearest(self, values: np.ndarray) -> np.ndarray:
+        """The owned unknowns that give these values of the slots, or their means if none do."""
+        return self._added(self._own_parts(values)) / self._added(self.signed(np.ones(len(values))))
+
+    def _own_parts(self, values: np.ndarray) -> np.ndarray:
+        return values if self.onward is None else values - self._step @ values
+
+    def _added(self, load: np.ndarray) -> np.ndarray:
         count = self.owned + self._asked.sum() + 1
-        load = load if self.onward is None else self.sums.T @ load
         sums = np.bincount(self._source, self.signed(load), count).astype(float, copy=False)
         if self.comm.size > 1:
             received = np.empty(len(self._shared))
@@ -182,9 +191,7 @@ class Numbering:
     def agree(self, values: np.ndarray) -> None:
         """Remove the differences that round-off leaves between the ranks' copies of a solution."""
         if self.comm.size > 1:
-            values[:] = self.largest(
-                values if self.onward is None else values - self._step @ values
-            )
+            values[:] = self.largest(self._own_parts(values))
 
     def coordinates(self, matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
         """The global row and column of each stored entry."""

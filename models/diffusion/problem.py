@@ -86,7 +86,9 @@ def diffusion_problem(
         if b.flux
     }
     loads = [*((source, producing) for source in sources), *inflows.values()]
-    tiers = _tiers(mesh, inputs, u, given.function, has_laws=bool(laws))
+    tiers = _tiers(
+        mesh, inputs, u, given.function, np.isin(list(inputs.regions), list(laws))[labels]
+    )
     deviations, (first, *higher) = tiers.unknowns[1:], tiers.cells(dx)
     storage, residual = forms.weak_form(
         u, u.test, Planar(), capacity, diffusivity, loads, dx, first
@@ -139,13 +141,13 @@ def diffusion_problem(
 
 
 def _tiers(
-    mesh: Mesh, inputs: DiffusionInputs, u: Unknown, diffusivity: fem.Function, has_laws: bool
+    mesh: Mesh, inputs: DiffusionInputs, u: Unknown, diffusivity: fem.Function, has_law: np.ndarray
 ) -> Tiers:
-    """By the diffusivity at the start. That of a law is not known before the solution is."""
-    if has_laws:
-        return Tiers(mesh, u, np.ones(len(mesh.nodes)))
+    """By the diffusivity at t = 0. A law acts on u itself, so its cells are in the first tier."""
     by_cell = diffusivity.x.array[diffusivity.function_space.dofmap.list].max(axis=1)
-    return Tiers(mesh, u, by_cell, inputs.exterior.diffusivity if inputs.exterior else np.inf)
+    outside = inputs.exterior.diffusivity if inputs.exterior else np.inf
+    by_cell[has_law] = min(mpi.smallest(mesh.comm, by_cell), outside)
+    return Tiers(mesh, u, by_cell, outside)
 
 
 def _outer_boundary(mesh: Mesh, name: str) -> ufl.Measure:

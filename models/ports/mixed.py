@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from quasiflux.core import mpi
+from quasiflux.core.errors import InputError
 from quasiflux.forms import ports as forms
 from quasiflux.geometry.outline import Outline
 from quasiflux.models.ports.surface import Surface
@@ -22,6 +23,8 @@ from quasiflux.studies.reporting import view_of
 
 from dolfinx import fem
 
+_MOST_CONTRAST = 1e24
+
 
 def mixed_problem(
     condensed: Problem, surface: Surface, tiers: Tiers, is_zero: np.ndarray, resistances: np.ndarray
@@ -33,6 +36,11 @@ def mixed_problem(
         resistances: A typical entry of the matrix in each tier. The multipliers are scaled by it,
             so that their rows are of the size of the others in any units.
     """
+    if resistances[-1] > _MOST_CONTRAST * resistances[0]:
+        raise InputError(
+            f"the mixed formulation needs conductivities within a factor of {_MOST_CONTRAST:g}. "
+            'Give insulators conductivity = 0, or use formulation = "condensed".'
+        )
     mesh, u = condensed.mesh, condensed.unknowns[0]
     edges = surface.edges[(surface.piece >= 0) & (surface.piece != surface.bore)]
     degree = u.ufl_element().degree

@@ -1,6 +1,8 @@
 """How the surface of a body of revolution divides into axis, ports and insulated pieces."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -13,6 +15,8 @@ from quasiflux.geometry.mesh import Mesh
 from quasiflux.geometry.outline import Outline, outline
 from quasiflux.geometry.resolution import touches_axis
 from quasiflux.models.ports.inputs import PortsInputs
+
+_MOST_CONTRAST = 1e12
 
 
 @dataclass(frozen=True)
@@ -64,9 +68,11 @@ def analyse(mesh: Mesh, inputs: PortsInputs) -> Surface:
         bore = _bore(mesh, edges, np.where(loop == outer, piece, -2), inputs.bore)
     elif inputs.bore is not None:
         raise InputError("bore is for tubes, and this body reaches the axis. Remove the key.")
-    level = _levels(mesh, inputs, edges, insulated, piece == bore)
+    levels = partial(_levels, mesh, inputs, edges, insulated, piece == bore)
+    level, driven = levels(inputs.insulators), {name: ports[name] for name in inputs.driven}
     free = np.unique(piece[insulated & (level[:, 0] > 0)]).tolist()
-    _require_paths(level, {name: ports[name] for name in inputs.driven}, inputs.insulators)
+    _require_paths(_steps(level, driven), list(driven), inputs.insulators)
+    _require_distinct_ports(inputs, lambda insulators: _steps(levels(insulators), driven))
     cavities = [j for j in free if (loop[piece == j] != outer).all()]
     return Surface(edges, axis, ports, piece, free, bore, cavities)
 
@@ -134,11 +140,17 @@ def _bore(mesh: Mesh, edges: Outline, piece: np.ndarray, named: str | None) -> i
 
 
 def _levels(
-    mesh: Mesh, inputs: PortsInputs, edges: Outline, insulated: np.ndarray, bore: np.ndarray
+    mesh: Mesh,
+    inputs: PortsInputs,
+    edges: Outline,
+    insulated: np.ndarray,
+    bore: np.ndarray,
+    insulators: list[str],
 ) -> np.ndarray:
     """A number for both ends of each edge, shared by those at which u is the same. 0 is for u = 0.
 
-    Insulated edges and insulators join them. −1 − k stands for the insulator k, and −1 for zero.
+    They are the parts of a graph of vertices, with a node −1 for zero, and one below it for each
+    connected insulator.
     """
 
     def to_zero(vertices: np.ndarray) -> np.ndarray:
@@ -148,8 +160,8 @@ def _levels(
         return some.vertices[touches_axis(some.nodes[:, [0, -1], 0], mesh.extent)]
 
     links = [edges.vertices[insulated], to_zero(np.r_[at_axis(edges), edges.vertices[bore, 0]])]
-    if inputs.insulators:
-        insulates = np.isin(list(inputs.regions), inputs.insulators)
+    if insulators:
+        insulates = np.isin(list(inputs.regions), insulators)
         rims = outline(mesh, 1 + bodies(mesh, insulates[mesh.partition(inputs.regions)])[0])
         links.append(np.c_[rims.vertices[:, 0], -1 - rims.labels][rims.labels > 0])
     joined = np.vstack(links)
@@ -160,20 +172,42 @@ def _levels(
     return np.where(found == level[np.searchsorted(nodes, -1)], 0, 1 + found)
 
 
-def _require_paths(level: np.ndarray, ports: dict[str, np.ndarray], insulators: list[str]) -> None:
-    """A port's current is the step of u across it, so the free constants must set them all."""
-    rows: list[np.ndarray] = []
-    for name, on in ports.items():
-        start, end = (np.bincount(ends, minlength=level.max() + 1) for ends in level[on].T)
-        rows.append((end - start)[1:])
-        if np.linalg.matrix_rank(np.array(rows)) == len(rows):
-            continue
+def _steps(level: np.ndarray, ports: Mapping[str, np.ndarray]) -> np.ndarray:
+    """How the step of u across each port, which is its current, follows from the free levels."""
+    levels = 1 + np.arange(level.max() + 1)
+    return np.array(
+        [np.diff((level[on, :, None] == levels).sum(0), axis=0)[0] for on in ports.values()]
+    )
+
+
+def _require_paths(steps: np.ndarray, names: list[str], insulators: list[str]) -> None:
+    """The free levels must be able to set all currents."""
+    cause = "the axis cuts off the space in which a lead could arrive. Move the port or the ground."
+    if insulators:
         cause = (
-            "the axis cuts off the space in which a lead could arrive. Move the port or the ground."
+            f"no conducting path joins them, since the conductivity is 0 in {listing(insulators)}. "
+            "Give a conductivity, or move the port or the ground."
         )
-        if insulators:
-            cause = (
-                f"no conducting path joins them, since the conductivity is 0 in "
-                f"{listing(insulators)}. Give a conductivity, or move the port or the ground."
+    for count, name in enumerate(names, 1):
+        if np.linalg.matrix_rank(steps[:count]) < count:
+            raise InputError(f"no current can pass from the port {name!r} to ground: {cause}")
+
+
+def _require_distinct_ports(inputs: PortsInputs, steps: Callable[[list[str]], np.ndarray]) -> None:
+    """Refuse ports whose voltages to ground would differ by less than round-off can hold.
+
+    `steps` gives those of `_steps` if some regions are taken for insulators.
+    """
+    resistivities = inputs.resistivities
+    for good in sorted(set(resistivities.values())) if len(inputs.driven) > 1 else ():
+        poor = [name for name, value in resistivities.items() if value > _MOST_CONTRAST * good]
+        if not (leaky := [name for name in poor if name not in inputs.insulators]):
+            return
+        joined = steps([name for name, value in resistivities.items() if value > good]).any(axis=1)
+        if joined.any() and np.linalg.matrix_rank(steps(poor)[joined]) < joined.sum():
+            raise InputError(
+                f"some of the ports {listing(inputs.driven)} are joined to each other by a good "
+                f"conductor, but to ground only through {listing(leaky)}. At a contrast above "
+                f"{_MOST_CONTRAST:g}, round-off hides the voltage between them. Make one of them "
+                "the ground, and drive the present ground."
             )
-        raise InputError(f"no current can pass from the port {name!r} to ground: {cause}")

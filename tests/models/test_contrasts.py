@@ -31,7 +31,7 @@ def beaded_rod():
     """Two beads, of which one has a coat."""
     rod = box("rod", (0, 2), (0, 12), bottom=0, top=2)
     others = box("bead", (2, 5), (1, 4)), box("bead", (2, 4), (6, 9)), box("coat", (4, 5), (6, 9))
-    return draw([rod, *others], "mm", size="1 mm", grading=False)
+    return draw([rod, *others], "mm", size="0.5 mm", grading=False)
 
 
 @pytest.mark.parametrize(
@@ -110,6 +110,27 @@ def test_a_poor_conductor_in_series(stack, conductivity, formulation):
     assert error(result["current_density.p.z"], -1 / area) < 1e-6
 
 
+def test_a_poor_conductor_in_series_does_not_hide_the_skin_effect():
+    """Far from the disc, the rod has the current density of a long wire."""
+    shapes = [box("rod", (0, 2), (1, 12), top=2), box("disc", (0, 2), (0, 1), bottom=0)]
+    regions, probes = {"rod": COPPER, "disc": qf.Material(1e-8)}, {"p": (0.002, 0.011)}
+    sweep = qf.AxisymmetricPorts(draw(shapes, "mm"), regions, PORTS, probes).sweep([1e3, 5e4])
+    assert (
+        error(-sweep["electric_field.p.z"], wire_impedance(sweep["frequency"], 0.002, 5.8e7)) < 1e-2
+    )
+
+
+def test_ports_that_round_off_cannot_tell_apart_are_refused():
+    rods = box("rod", (0, 2), (1, 2), side=1), box("rod", (0, 2), (2, 3), top=2)
+    mesh = draw([*rods, box("disc", (0, 2), (0, 1), bottom=0)], "mm")
+    regions = {"rod": COPPER, "disc": qf.Material(1e-8)}
+    with pytest.raises(qf.InputError, match="to ground only through 'disc'"):
+        qf.AxisymmetricPorts(mesh, regions, PORTS | {"side": qf.Current(1)})
+    qf.AxisymmetricPorts(
+        mesh, regions, {"top": qf.Current(1), "bottom": qf.Voltage(1), "side": qf.Ground()}
+    )
+
+
 def test_a_port_without_a_conducting_path_is_refused(stack):
     with pytest.raises(qf.InputError, match=r"'top' to ground: no conducting path.*'disc'"):
         qf.AxisymmetricPorts(stack, {"rod": COPPER, "disc": qf.Material()}, PORTS)
@@ -161,6 +182,14 @@ def test_layers_in_series_pass_one_flux(wall, diffusivities):
     assert error([result["flux.left"], -result["flux.right"]], exact) < 1e-9
     density = result.fields["flux_density"].x.array[::2]
     assert mpi.largest(mpi.WORLD, np.abs(density / exact - 1)) < 1e-9
+
+
+def test_good_conductors_beside_a_law(wall):
+    """With k = 1e-8 (1 + u), the flux is the step of 1e-8 (u + u²/2) over the two poor layers."""
+    regions = {f"r{k}": {"diffusivity": 1e-8 if k % 2 else 6e7} for k in range(5)}
+    model = qf.Diffusion(wall, regions, {"left": {"value": 2}, "right": {"value": 1}})
+    result = model.with_laws(dict.fromkeys(["r1", "r3"], lambda u, _: 1e-8 * (1 + u))).solve()
+    assert error([result["flux.left"], -result["flux.right"]], 1.25e-8) < 1e-5
 
 
 def test_a_good_conductor_shares_a_small_flux_between_its_boundaries():
