@@ -22,6 +22,8 @@ from quasiflux.solvers.nonsmooth.dual import DualStepper
 from quasiflux.studies.reporting import result_of
 
 _MOST_STEPS = 30
+_ROUND_OFF = 1e-13
+"""The share of their mass by which two densities differ that are the same."""
 
 
 def wasserstein(mesh: MeshLike, source: Varies, target: Varies) -> Result:
@@ -49,6 +51,8 @@ def wasserstein(mesh: MeshLike, source: Varies, target: Varies) -> Result:
     if not abs(mass - other) < 0.02 * mass:
         raise InputError(f"the densities hold the masses {mass:g} and {other:g}. Make them equal.")
     rate, (flux, height) = plus - minus * mass / other, flux_and_height(mesh)
+    area, surplus, moving = mpi.total(mesh.comm, np.array([rate**0, rate, np.abs(rate)]) @ areas)
+    rate = rate - surplus / area if moving > _ROUND_OFF * mass else 0 * rate
     law = cellwise(mesh.domain, np.ones(mesh.owned)), 0.0
     problem = replace(
         critical_problem(
@@ -58,8 +62,9 @@ def wasserstein(mesh: MeshLike, source: Varies, target: Varies) -> Result:
         fields={"flux": Field(flux, "1", 0), "potential": Field(height, "m", 0)},
         warnings=warnings,
     )
-    # Steps so long that the pile is negligible beside what passes through it.
-    step = 400 * mesh.extent / mpi.largest(mesh.comm, np.maximum(plus, minus))
+    # Steps so long that the pile is negligible beside what passes through it, which is only the
+    # difference of the densities.
+    step = 400 * mesh.extent * area / (moving or mass)
     stepper, before = DualStepper(Discretisation(problem), step * np.arange(_MOST_STEPS)), 0 * rate
     for solution in stepper.march(0, None):
         level = solution.level
@@ -72,4 +77,7 @@ def wasserstein(mesh: MeshLike, source: Varies, target: Varies) -> Result:
             }
             return result_of(solution, quantities).announced()
         before = level.height
-    raise ConvergenceError(f"the transport did not settle in {_MOST_STEPS} steps.")
+    raise ConvergenceError(
+        f"the transport did not settle in {_MOST_STEPS} steps. Use a mesh with cells of more even "
+        "size, or densities that are less concentrated."
+    )

@@ -18,6 +18,7 @@ from quasiflux.models.coefficients import (
 )
 from quasiflux.models.obstacle.inputs import ObstacleInputs, ObstacleRegion
 from quasiflux.models.obstacle.shifts import vertex_shifts
+from quasiflux.models.obstacle.slack import slack
 from quasiflux.results.fields import Field
 from quasiflux.results.probes import Probes
 from quasiflux.solvers import assembly
@@ -29,6 +30,12 @@ from quasiflux.solvers.variables import Unknown
 
 import ufl
 from dolfinx import fem
+
+_CROSSINGS = (
+    "lower obstacle lies above the upper one",
+    "lower obstacle lies above the boundary value",
+    "upper obstacle lies below the boundary value",
+)
 
 
 def obstacle_problem(mesh: Mesh, inputs: ObstacleInputs, shift: str) -> Problem:
@@ -136,24 +143,17 @@ def bounds_at_dofs(mesh: Mesh, inputs: ObstacleInputs, u: Unknown, shift: str) -
     ):
         given[each.dofs] = real(each.values(0.0)) if each.values else 0.0
     values = given[held]
+    excess = np.full((3, size), -np.inf)
+    excess[0] = bounds[0] - bounds[1]
+    excess[1:, held] = bounds[0, held] - values, values - bounds[1, held]
     finite = np.abs(np.r_[bounds[np.isfinite(bounds)], values])
-    noise = 1e-12 * mpi.largest(mesh.comm, finite)
+    excess[excess <= 1e-12 * mpi.largest(mesh.comm, finite)] = 0
+    if mpi.largest(mesh.comm, excess) > 0:
+        excess[excess <= _allowed(mesh, inputs, space, np.flatnonzero(excess.any(axis=0)))] = 0
     moved = "" if shift == "none" else "shifted "
-    for what, excess, x in (
-        ("lower obstacle lies above the upper one", bounds[0] - bounds[1], nodes.x),
-        (
-            "lower obstacle lies above the boundary value",
-            bounds[0, held] - values,
-            nodes.x[:, held],
-        ),
-        (
-            "upper obstacle lies below the boundary value",
-            values - bounds[1, held],
-            nodes.x[:, held],
-        ),
-    ):
-        if (worst := mpi.largest(mesh.comm, excess)) > noise:
-            point = mpi.at_largest(mesh.comm, excess, x.T)
+    for what, row in zip(_CROSSINGS, excess, strict=True):
+        if (worst := mpi.largest(mesh.comm, row)) > 0:
+            point = mpi.at_largest(mesh.comm, row, nodes.x.T)
             cure = "Move them apart" + (", or refine the mesh" if moved else "")
             raise InputError(
                 f"no solution: the {moved}{what}, by {worst:.3g} at {place(point)}. {cure}."
@@ -161,3 +161,15 @@ def bounds_at_dofs(mesh: Mesh, inputs: ObstacleInputs, u: Unknown, shift: str) -
     bounds[1] = np.maximum(bounds[0], bounds[1])
     bounds[:, held] = values
     return bounds
+
+
+def _allowed(
+    mesh: Mesh, inputs: ObstacleInputs, space: fem.FunctionSpace, dofs: np.ndarray
+) -> np.ndarray:
+    """How much of each kind of crossing at these dofs the error of their positions explains."""
+    lower, upper = (slack(mesh, space, data, dofs) for data in (inputs.lower, inputs.upper))
+    value = np.zeros_like(lower)
+    for name, given in inputs.boundaries.items():
+        on = fem.locate_dofs_topological(space, mesh.dim - 1, mesh.facets(name))
+        value = np.maximum(value, slack(mesh, space, given.value, np.intersect1d(on, dofs)))
+    return np.array([lower + upper, lower + value, upper + value])
