@@ -50,6 +50,8 @@ class Resolution:
     """The boundaries whose condition differs from that of the rest."""
     depths: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """The thinnest and thickest boundary layer of each of these regions, m."""
+    fronts: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """The least and greatest depth of a front that enters each of these regions, m."""
     bare: tuple[str, ...] = ()
     """The boundaries that carry no layer."""
     axis: bool = False

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from quasiflux.geometry import reference
+from quasiflux.geometry.refining.fronts import front_levels, mitred
 from quasiflux.geometry.resolution import Resolution
 from quasiflux.geometry.triangulation import Triangulation
 
@@ -30,7 +31,7 @@ def allowance(distance: np.ndarray, thinnest: float, thickest: float) -> np.ndar
 
 def add_layers(mesh: Triangulation, resolution: Resolution) -> Triangulation:
     """Refine a triangle mesh towards the borders of the regions that have a depth."""
-    if not resolution.depths:
+    if not (all_depths := {**resolution.depths, **resolution.fronts}):
         return mesh
     borders = mesh.borders()
     along = borders.points(9)
@@ -39,7 +40,7 @@ def add_layers(mesh: Triangulation, resolution: Resolution) -> Triangulation:
         return mesh
     surface = KDTree(along[skin].reshape(-1, 2))
     on_skin = np.unique(borders.vertices[skin])
-    layered = [tag for name in resolution.depths for tag in mesh.regions[name]]
+    layered = [tag for name in all_depths for tag in mesh.regions[name]]
     touching = np.isin(mesh.cells, on_skin) & np.isin(mesh.cell_tags, layered)[:, None]
     bridges = touching[:, reference.EDGES].all(axis=2)
     bridges[borders.cells, borders.edges] = False
@@ -47,6 +48,8 @@ def add_layers(mesh: Triangulation, resolution: Resolution) -> Triangulation:
         reference.edge_keys(mesh.cells[:, reference.EDGES]), reference.edge_keys(mesh.facets)
     )
     mesh = _open_up(mesh, bridges, touching.all(axis=1))
+    if resolution.fronts:
+        mesh = _open_up(mesh, np.zeros(mesh.cells.shape, bool), mitred(mesh, on_skin, layered))
     distance = surface.query(mesh.points)[0]
     distance[on_skin] = 0.0
 
@@ -54,9 +57,12 @@ def add_layers(mesh: Triangulation, resolution: Resolution) -> Triangulation:
     height = np.zeros(mesh.cells.shape)
     contours = np.zeros(1)
     first = np.zeros(len(mesh.cells), dtype=int)
-    for name, depths in resolution.depths.items():
+    for name, depths in all_depths.items():
         inside = np.isin(mesh.cell_tags, mesh.regions[name])
-        levels = _levels(*depths, THICKNESS[resolution.degree], distance.max())
+        if name in resolution.fronts:
+            levels = front_levels(*depths)
+        else:
+            levels = _levels(*depths, THICKNESS[resolution.degree], distance.max())
         height[inside] = np.interp(distance[mesh.cells[inside]], levels, np.arange(len(levels)))
         first[inside] = len(contours)
         contours = np.r_[contours, levels]

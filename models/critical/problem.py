@@ -3,6 +3,7 @@
 import basix
 import numpy as np
 
+from quasiflux.core import mpi
 from quasiflux.core.data import Data
 from quasiflux.forms import critical_state as forms
 from quasiflux.geometry import reference
@@ -20,13 +21,28 @@ from ufl.core.expr import Expr
 POINTS, _WEIGHTS = map(np.asarray, basix.make_quadrature(basix.CellType.triangle, 4))
 SHARES = 2 * _WEIGHTS
 """With the points, a rule for means over a cell."""
+_FLAT = 4.0
+"""The ratio of length to thickness from which a cell counts as flat."""
+_FEW = 0.01
+"""The share of flat cells that a mesh of regular ones may hold, as slivers in its cusps."""
+
+
+def has_flat_cells(mesh: Mesh) -> bool:
+    corners = mesh.nodes[: mesh.owned]
+    stretch = reference.edge_lengths(corners).max(axis=1) ** 2 / (2 * reference.volumes(corners))
+    flat, cells = mpi.total(mesh.comm, np.array([(stretch > _FLAT).sum(), mesh.owned]))
+    return bool(flat > _FEW * cells)
 
 
 def flux_and_height(mesh: Mesh) -> tuple[Unknown, Unknown]:
-    """The flux lives in the lowest-order Raviart-Thomas space, and the height in cells."""
-    return Unknown(fem.functionspace(mesh.domain, ("RT", 1))), Unknown(
-        assembly.discontinuous(mesh.domain, 0)
-    )
+    """The height is constant in each cell, and the flux in a space with that divergence.
+
+    A Raviart-Thomas flux spreads alike in all directions, so one that crosses a flat cell runs
+    along it too, by its divergence times the cell's length. Flat cells therefore get all linear
+    fluxes, the space of Brezzi, Douglas and Marini, which has twice the unknowns.
+    """
+    fluxes = fem.functionspace(mesh.domain, ("BDM" if has_flat_cells(mesh) else "RT", 1))
+    return Unknown(fluxes), Unknown(assembly.discontinuous(mesh.domain, 0))
 
 
 def critical_problem(

@@ -17,13 +17,12 @@ from quasiflux.geometry.connectivity import facets_of
 from quasiflux.geometry.mesh import Mesh, MeshLike
 from quasiflux.geometry.outline import outline
 from quasiflux.geometry.reference import volumes
-from quasiflux.geometry.resolution import Resolution
 from quasiflux.models.base import Tables, from_arguments
 from quasiflux.models.coefficients import by_region
-from quasiflux.models.critical import cycles
+from quasiflux.models.critical import cycles, penetration
 from quasiflux.models.critical.base import CriticalState
 from quasiflux.models.critical.inputs import CriticalStudy, SuperconductorInputs
-from quasiflux.models.critical.problem import critical_problem, flux_and_height
+from quasiflux.models.critical.problem import critical_problem, flux_and_height, has_flat_cells
 from quasiflux.models.laws import TakesLaws, regionwise
 from quasiflux.models.meshing import details, fitted
 from quasiflux.results.fields import Field
@@ -42,6 +41,8 @@ from ufl.core.expr import Expr
 
 _HOLE = 1e-7
 """The critical current density that stands for none, relative to the largest."""
+_OWN_LAW = 0.1
+"""The share of its region's constant to which a user's j_c may fall within the layers of cells."""
 _FEWEST_CELLS = 5
 """Across the penetration depth. Losses are then 2 % high; with 2 cells 10 %, with one 20 %."""
 
@@ -106,27 +107,31 @@ class Superconductor(TakesLaws, CriticalState):
     def _plan(
         self, times: np.ndarray, values: np.ndarray, turns: np.ndarray
     ) -> tuple[Mesh, list[str]]:
-        swing = np.ptp(values[times >= turns[0]]) / 2 if len(turns) else np.abs(values).max()
-        labels, critical = self._critical(self.mesh.draft)
-        depths = {
-            name: swing / MU0 / mpi.largest(self.mesh.comm, critical[labels == label])
-            for label, (name, region) in enumerate(self.inputs.regions.items())
-            if swing and not region.hole
-        }
-        needs = Resolution(degree=1, corners=False, bands=depths, details=details(self.inputs))
-        mesh, warnings = fitted(self.mesh, needs)
+        drive, reach = penetration.Drive.of(times, values, turns), {}
+        draft, comm = self.mesh.draft, self.mesh.comm
+        labels, critical = self._critical(draft)
+        for label, (name, region) in enumerate(self.inputs.regions.items()):
+            if drive.swing and not region.hole:
+                here = critical[labels == label]
+                weakest = mpi.smallest(comm, here) * (_OWN_LAW if name in self.laws else 1)
+                reach[name] = penetration.depths(region, drive, weakest, mpi.largest(comm, here))
+        needs = penetration.resolution(draft, reach, tuple(self._mirrors))
+        mesh, warnings = fitted(self.mesh, replace(needs, details=details(self.inputs)))
+        depths = {name: least for name, (least, _) in reach.items()}
         warnings += self._coarse_regions(mesh := mesh.straightened(), depths)
         return mesh, warnings + doubts(self.inputs)
 
     def _coarse_regions(self, mesh: Mesh, depths: Mapping[str, float]) -> Generator[str]:
         edges = outline(mesh)
         edges = edges[~edges.on(mesh, *self._mirrors)]
-        cells = edges.cells[edges.ranks == mesh.comm.rank]
-        labels = mesh.partition(self.inputs.regions)
-        sizes = np.sqrt(2 * volumes(mesh.nodes[cells]))
+        own = edges[edges.ranks == mesh.comm.rank]
+        labels = mesh.partition(self.inputs.regions)[own.cells]
+        doubled = 2 * volumes(mesh.nodes[own.cells])
+        lengths = np.linalg.norm(own.nodes[:, -1] - own.nodes[:, 0], axis=1)
+        # Of flat cells only the thickness counts.
+        lengths = lengths if has_flat_cells(mesh) else np.sqrt(doubled)
         for label, name in enumerate(self.inputs.regions):
-            here = sizes[labels[cells] == label]
-            square, length = mpi.total(mesh.comm, np.array([here @ here, here.sum()]))
+            square, length = mpi.total(mesh.comm, np.array([doubled, lengths]) @ (labels == label))
             if name in depths and length and square / length > depths[name] / _FEWEST_CELLS:
                 yield (
                     f"The mesh does not resolve the penetration depth of "

@@ -1,7 +1,7 @@
 """Time steps of a critical state in dual form, whose unknowns are a flux and a height.
 
 The height is constant in each cell, so Euler's method gives it from the flux of a step. What is
-left is a minimisation over that flux, in the lowest-order Raviart-Thomas space.
+left is a minimisation over that flux, which is linear in each cell.
 """
 
 from collections.abc import Callable, Generator
@@ -33,6 +33,10 @@ _TOLERANCE = 1e-4
 _WEAKEST = 1e-9
 """The smallest threshold, relative to the largest, for which the factorisation stays sound."""
 _MOST_HALVINGS = 5
+_PATH_TOLERANCE, _MOST_PATH_POINTS = 3e-4, 1024
+"""For the mean of a law along the heights that a step passes through."""
+_STAGE = 1 - np.sqrt(0.5)
+"""The share of a step in each stage of Alexander's L-stable Runge-Kutta method of order 2."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ class Level:
     """Its u is the flux of the step, summed over time."""
     step: float
     dissipation: float = 0.0
-    """∫ k |u|."""
+    """∫ k |u|, with the mean k of the step."""
     supplied: float = 0.0
     """What the sources have added to ∫ height in the step."""
     discharged: float = 0.0
@@ -66,6 +70,8 @@ class DualStepper:
     Args:
         summed: Some numbers of a step, which are summed over the run into `totals`.
         knots: The times at which sources bend or jump. Their integral over a step is then exact.
+        second_order: Whether a power law takes steps of two stages, at twice the cost. A pure
+            threshold has no time scale, and keeps Euler's steps.
     """
 
     def __init__(
@@ -75,6 +81,7 @@ class DualStepper:
         algorithm: str = "newton",
         summed: Callable[[Level], list[float]] = lambda _: [],
         knots: np.ndarray | None = None,
+        second_order: bool = False,
     ) -> None:
         self.system, self.grid, self._algorithm, self._summed = system, grid, algorithm, summed
         self._knots = np.empty(0) if knots is None else knots
@@ -96,6 +103,9 @@ class DualStepper:
         law = ufl.as_vector(term.terms[0])
         self._law = evaluator(law, mesh.domain, CENTRE)
         self._follows_height = bool(variables_in(law))
+        self._second_order = second_order
+        self._is_flat = self._edges.shape[1] > 3
+        """Whether the flux has two values on each edge, as it must on flat cells."""
 
     def total(self, densities: np.ndarray) -> float:
         """The integral of one value in each own cell."""
@@ -177,15 +187,80 @@ class DualStepper:
         k = np.maximum(k, _WEAKEST * mpi.largest(self.system.comm, k))
         return [(np.repeat(k, 3), np.repeat(m, 3) if m.any() else 0.0)]
 
+    def _thinness(self, added: np.ndarray, terms: newton.Terms) -> float:
+        """The share of the mesh's width that a step sets flowing at least. Flat cells resolve it.
+
+        Over that depth the slope k u^m builds the added height, and u is what is added to it.
+        """
+        ((k, m),), comm = terms, self.system.comm
+        depths = (mpi.largest(comm, added) ** (1 - m) / k) ** (1 / (1 + m))
+        return min(1.0, mpi.smallest(comm, depths) / np.sqrt(self.points.volume))
+
+    def _dissipation(
+        self, height: np.ndarray, u: np.ndarray, step: float, epsilon: float
+    ) -> float:
+        """The work of a step that ends at `height`.
+
+        A law that follows the height is averaged along the change that the flux made in each cell.
+        Its value at the end alone can be wrong many times over, even where the heights are exact.
+        """
+        points, moved = self.points, self.divergence(u)
+        ((k, m),), square = self._terms(height, step), dot(g := points.values(u), g)
+        flow = square * (square + epsilon**2) ** ((m - 1) / 2)
+        if not self._follows_height:
+            return points.integral(k * flow)
+
+        def work(shares: np.ndarray) -> float:
+            laws = (self._terms(height + share * moved, step)[0][0] for share in shares)
+            return points.integral(sum(laws) * flow) / len(shares)
+
+        mean, count = (points.integral(k * flow) + work(np.ones(1))) / 2, 1
+        while count < _MOST_PATH_POINTS:
+            change = (work((np.arange(count) + 0.5) / count) - mean) / 2
+            mean, count = mean + change, 2 * count
+            if count >= 8 and abs(change) <= _PATH_TOLERANCE * mean:
+                break
+        return mean
+
     def advance(self, level: Level, start: float, end: float, factors: Factors) -> Level:
         """One step."""
-        points, step, (supply, edge) = self.points, end - start, self.supply(start, end)
-        target = level.height + supply
-        scale = self.total(np.abs(supply) + 1e-3 * np.abs(level.height)) / np.sqrt(points.volume)
+        step, comm = end - start, self.system.comm
+        if not self._second_order or mpi.largest(comm, self._terms(level.height, step)[0][1]) <= 0:
+            return self._euler(level, self.supply(start, end), end, step, factors)
+        short, weight = _STAGE * step, 1 / _STAGE - 1
+        first = self._euler(level, self.supply(start, start + short), start + short, short, factors)
+        (supply, edge), u = self.supply(start, end), weight * first.iterate.u
+        rest = supply - self.divergence(u) - (first.height - level.height)
+        last = self._euler(first, (rest, edge), end, short, factors)
+        u += last.iterate.u
+        return Level(
+            last.height,
+            last.iterate._replace(u=u),
+            step,
+            weight * first.dissipation + last.dissipation,
+            self.total(supply),
+            self.total(self.divergence(u)),
+        )
+
+    def _euler(
+        self,
+        level: Level,
+        data: tuple[np.ndarray, np.ndarray],
+        end: float,
+        step: float,
+        factors: Factors,
+    ) -> Level:
+        """An implicit step with these data of `supply`."""
+        points, (supply, edge) = self.points, data
+        target, added = level.height + supply, np.abs(supply) + 1e-3 * np.abs(level.height)
+        scale = self.total(added) / np.sqrt(points.volume)
         if scale == 0:
             return self._at_rest(level.height, step)
         self.system.set_time(end)
         first_terms = self._terms(level.height, step)
+        thinness = self._thinness(added, first_terms) if self._is_flat else 1.0
+        scale *= thinness
+        least = 1e-3 * scale * thinness * points.volume
 
         def terms(u: np.ndarray | None) -> newton.Terms:
             if u is None or not self._follows_height:
@@ -195,8 +270,8 @@ class DualStepper:
         def converged(update: newton.Update) -> bool:
             moved, size = (points.integral(np.sqrt(dot(g, g))) for g in (update.delta_g, update.g))
             if self._algorithm != "newton":
-                return moved < 0.02 * _TOLERANCE * (size + 1e-3 * scale * points.volume)
-            if moved >= _TOLERANCE * (size + 1e-3 * scale * points.volume):
+                return moved < 0.02 * _TOLERANCE * (size + least)
+            if moved >= _TOLERANCE * (size + least):
                 return False
             heights = np.abs([self.divergence(update.delta), target - self.divergence(update.u)])
             change, highest = mpi.largest(points.comm, heights, axis=1)
@@ -209,29 +284,34 @@ class DualStepper:
             found = newton.primal_dual_newton(energy, guess, (first, last), converged, factors)
         else:
             found = newton.relaxation(energy, guess, last, converged, factors)
-        ((k, m),), moved = terms(found.u), self.divergence(found.u)
-        square = dot(g := points.values(found.u), g)
-        dissipation = points.integral(k * square * (square + last**2) ** ((m - 1) / 2))
+        moved = self.divergence(found.u)
+        dissipation = self._dissipation(target - moved, found.u, step, last)
         return Level(
             target - moved, found, step, dissipation, self.total(supply), self.total(moved)
         )
 
     def remember(self, solution: DualSolution) -> Memory:
-        """The flux is kept as the outflow through each edge, whose sign no numbering changes."""
+        """The flux is kept as the outflow through each edge, or as its values at the vertices.
+
+        No numbering changes those.
+        """
         level = solution.level
-        cells = {
-            "height": level.height,
-            "outflow": self._signs() * level.iterate.u[self._edges],
-            "dual": level.iterate.dual.T.reshape(-1, 6),
-        }
+        cells = {"height": level.height, "dual": level.iterate.dual.T.reshape(-1, 6)}
+        if self._is_flat:
+            cells["flux"] = self.points.values(level.iterate.u).T.reshape(-1, 6)
+        else:
+            cells["outflow"] = self._signs() * level.iterate.u[self._edges]
         return Memory(cells, {"step": np.array(level.step), "totals": solution.totals})
 
     def _recall(self, memory: Memory) -> Level:
-        height, outflow, dual = (
-            memory.cells[k][self._cells] for k in ("height", "outflow", "dual")
-        )
-        u = np.full(self._fluxes.stop, -np.inf)
-        u[self._edges] = outflow / self._signs()
+        cells = {name: values[self._cells] for name, values in memory.cells.items()}
+        height, dual, u = cells["height"], cells["dual"], np.full(self._fluxes.stop, -np.inf)
+        if not self._is_flat:
+            u[self._edges] = cells["outflow"] / self._signs()
+        elif "flux" in cells:
+            u[self._edges] = self.points.cell_dofs(cells["flux"].reshape(-1, 2).T)
+        else:  # The flux is only the next step's guess, so one in another space is dropped.
+            u[:], dual = 0, 0 * dual
         dual = np.ascontiguousarray(dual.reshape(-1, 2).T)
         iterate = Iterate(self._numbering.largest(u), dual, 0 * dual)
         return Level(height, iterate, float(memory.shared["step"]))

@@ -58,6 +58,13 @@ class Pointwise:
     def values(self, u: np.ndarray) -> np.ndarray:
         return (self.image @ u).reshape(self.dim, -1)
 
+    def cell_dofs(self, values: np.ndarray) -> np.ndarray:
+        """The inverse of `values`, as (cell, dof), where a cell has as many values as dofs."""
+        size = self.dim * self.per_cell
+        tables = self.image.data.reshape(self.dim, -1, self.per_cell, size).swapaxes(0, 1)
+        loads = values.reshape(self.dim, -1, self.per_cell).swapaxes(0, 1)
+        return np.linalg.solve(tables.reshape(-1, size, size), loads.reshape(-1, size, 1))[..., 0]
+
     def load(self, force: np.ndarray) -> np.ndarray:
         """∫ force·g(v)."""
         return self.image.T @ (force * self.weights).ravel()

@@ -1,0 +1,69 @@
+"""How deep an applied field enters a superconductor, and the mesh that this calls for."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from quasiflux.core import mpi
+from quasiflux.core.materials import MU0
+from quasiflux.geometry.mesh import Mesh
+from quasiflux.geometry.outline import outline
+from quasiflux.geometry.reference import volumes
+from quasiflux.geometry.resolution import Resolution
+from quasiflux.models.critical.inputs import SuperconductingRegion
+
+_SHALLOW = 0.3
+"""The share of a region's width below which flat layers cost less than regular cells."""
+_SLENDER = 20.0
+"""The outline, in widths, beyond which layers are cut into coarser cells. A disc has 2π."""
+
+
+class Drive(NamedTuple):
+    """What decides the depths, of an applied flux density."""
+
+    swing: float
+    peak: float
+    rate: float
+    """The mean of |dB/dt|."""
+
+    @classmethod
+    def of(cls, times: np.ndarray, values: np.ndarray, turns: np.ndarray) -> "Drive":
+        peak = np.abs(values).max()
+        swing = np.ptp(values[times >= turns[0]]) / 2 if len(turns) else peak
+        return cls(swing, peak, np.abs(np.diff(values)).sum() / times[-1])
+
+
+def depths(
+    region: SuperconductingRegion, drive: Drive, weakest: float, strongest: float
+) -> tuple[float, float]:
+    """The depth that the swing reaches at least and the peak at most, for a range of j_c."""
+    kim = 1 + drive.peak / 2 / (region.kim_field or np.inf)
+    reach = np.array([drive.swing / strongest, kim * drive.peak / weakest]) / MU0
+    if n := region.exponent:
+        # The current follows e, which is about the rate times the depth. Its front has a tail.
+        balanced = region.critical_electric_field / drive.rate
+        reach = reach * (balanced / reach) ** (1 / (n + 1)) * [1, 1 + 4 / n]
+    return float(reach[0]), float(reach[1])
+
+
+def resolution(
+    draft: Mesh, reach: Mapping[str, tuple[float, float]], mirrors: tuple[str, ...]
+) -> Resolution:
+    """Regular cells for deep fronts, and flat layers if any is shallow."""
+    fronts, slenderness, is_shallow = {}, 0.0, False
+    for name, (least, greatest) in reach.items():
+        cells, inside = draft.cells(name), np.zeros(draft.owned, dtype=int)
+        inside[cells] = 1
+        edges = outline(draft, inside)
+        ends = edges.nodes[edges.labels == 1]
+        length = np.linalg.norm(ends[:, -1] - ends[:, 0], axis=1).sum()
+        width = 2 * mpi.total(draft.comm, volumes(draft.nodes[cells]).sum()) / length
+        width = float(f"{width:.6g}")  # Round-off must not make the ranks' count change the mesh.
+        fronts[name] = min(least, width / 2), min(greatest, draft.extent)
+        slenderness += length / width
+        is_shallow |= least < _SHALLOW * width
+    if not is_shallow:
+        return Resolution(1, corners=False, bands={name: d[0] for name, d in reach.items()})
+    fineness = 0.5 * float(np.clip(_SLENDER / slenderness, 0.4, 1))
+    return Resolution(1, fineness, corners=False, fronts=fronts, bare=mirrors)
