@@ -33,6 +33,8 @@ _TOLERANCE = 1e-4
 _WEAKEST = 1e-9
 """The smallest threshold, relative to the largest, for which the factorisation stays sound."""
 _MOST_HALVINGS = 5
+_MOST_SPLITS, _MOST_PARTS = 5, 6
+"""How often, and into how many parts each time, a step is divided because its law drifts."""
 _PATH_TOLERANCE, _MOST_PATH_POINTS = 3e-4, 1024
 """For the mean of a law along the heights that a step passes through."""
 _STAGE = 1 - np.sqrt(0.5)
@@ -53,6 +55,8 @@ class Level:
     """What the sources have added to ∫ height in the step."""
     discharged: float = 0.0
     """What has left through the boundary in the step."""
+    drift: float = 0.0
+    """The range of k in the step over its mean, weighted by the dissipation."""
 
 
 @dataclass(eq=False, kw_only=True)
@@ -72,6 +76,8 @@ class DualStepper:
         knots: The times at which sources bend or jump. Their integral over a step is then exact.
         second_order: Whether a power law takes steps of two stages, at twice the cost. A pure
             threshold has no time scale, and keeps Euler's steps.
+        drift: By how much of its mean a law that follows the height may change in a step, before
+            that is divided. The error of the dissipation falls with its square.
     """
 
     def __init__(
@@ -82,6 +88,7 @@ class DualStepper:
         summed: Callable[[Level], list[float]] = lambda _: [],
         knots: np.ndarray | None = None,
         second_order: bool = False,
+        drift: float = 0.4,
     ) -> None:
         self.system, self.grid, self._algorithm, self._summed = system, grid, algorithm, summed
         self._knots = np.empty(0) if knots is None else knots
@@ -103,7 +110,7 @@ class DualStepper:
         law = ufl.as_vector(term.terms[0])
         self._law = evaluator(law, mesh.domain, CENTRE)
         self._follows_height = bool(variables_in(law))
-        self._second_order = second_order
+        self._second_order, self._drift = second_order, drift
         self._is_flat = self._edges.shape[1] > 3
         """Whether the flux has two values on each edge, as it must on flat cells."""
 
@@ -125,7 +132,7 @@ class DualStepper:
         with Factors(self._numbering) as factors:
             for start, end in pairwise(self.grid[done:]):
                 count, before = factors.count, level
-                level = self._cross(level, start, end, factors, 0)
+                level = self._cross(level, start, end, factors, 0, 0)
                 totals, (x, rate) = totals + self._summed(level), np.zeros((2, system.size))
                 x[self._fluxes], x[self._heights] = level.iterate.u / level.step, level.height
                 rate[self._heights] = (level.height - before.height) / level.step
@@ -142,26 +149,32 @@ class DualStepper:
                     totals=totals,
                 )
 
-    def _cross(self, level: Level, start: float, end: float, factors: Factors, depth: int) -> Level:
-        """A step that fails is taken in two halves."""
+    def _cross(
+        self, level: Level, start: float, end: float, factors: Factors, splits: int, halvings: int
+    ) -> Level:
+        """A step that fails is taken in two halves, and one whose law drifts in several parts."""
         try:
-            return self.advance(level, start, end, factors)
+            whole = self.advance(level, start, end, factors)
+            if whole.drift <= self._drift or splits == _MOST_SPLITS:
+                return whole
+            count, splits = min(int(whole.drift / self._drift + 1.3), _MOST_PARTS), splits + 1
         except ConvergenceError as error:
-            if depth == _MOST_HALVINGS:
+            if halvings == _MOST_HALVINGS:
                 raise ConvergenceError(
-                    f"the step to t = {end:g} s failed, even in {2**depth} parts: {error}"
+                    f"the step to t = {end:g} s failed, even in {2**halvings} parts: {error}"
                 ) from None
-        factors.close()
-        middle = (start + end) / 2
-        first = self._cross(level, start, middle, factors, depth + 1)
-        second = self._cross(first, middle, end, factors, depth + 1)
+            factors.close()
+            count, halvings = 2, halvings + 1
+        parts = []
+        for ends in pairwise(np.linspace(start, end, count + 1)):
+            parts.append(level := self._cross(level, *ends, factors, splits, halvings))
         return Level(
-            second.height,
-            second.iterate._replace(u=first.iterate.u + second.iterate.u),
+            level.height,
+            level.iterate._replace(u=np.sum([part.iterate.u for part in parts], axis=0)),
             end - start,
-            first.dissipation + second.dissipation,
-            first.supplied + second.supplied,
-            first.discharged + second.discharged,
+            sum(part.dissipation for part in parts),
+            sum(part.supplied for part in parts),
+            sum(part.discharged for part in parts),
         )
 
     def supply(self, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
@@ -196,10 +209,10 @@ class DualStepper:
         depths = (mpi.largest(comm, added) ** (1 - m) / k) ** (1 / (1 + m))
         return min(1.0, mpi.smallest(comm, depths) / np.sqrt(self.points.volume))
 
-    def _dissipation(
+    def _work(
         self, height: np.ndarray, u: np.ndarray, step: float, epsilon: float
-    ) -> float:
-        """The work of a step that ends at `height`.
+    ) -> tuple[float, float]:
+        """The dissipation and the drift of a step that ends at `height`.
 
         A law that follows the height is averaged along the change that the flux made in each cell.
         Its value at the end alone can be wrong many times over, even where the heights are exact.
@@ -207,20 +220,25 @@ class DualStepper:
         points, moved = self.points, self.divergence(u)
         ((k, m),), square = self._terms(height, step), dot(g := points.values(u), g)
         flow = square * (square + epsilon**2) ** ((m - 1) / 2)
-        if not self._follows_height:
-            return points.integral(k * flow)
+        work = points.integral(k * flow)
+        if not self._follows_height or work == 0:
+            return work, 0.0
+        low, high = np.array([k, k])
 
-        def work(shares: np.ndarray) -> float:
-            laws = (self._terms(height + share * moved, step)[0][0] for share in shares)
-            return points.integral(sum(laws) * flow) / len(shares)
+        def mean_at(shares: np.ndarray) -> float:
+            total = 0 * flow
+            for share in shares:
+                ((law, _),) = self._terms(height + share * moved, step)
+                total, low[:], high[:] = total + law, np.minimum(low, law), np.maximum(high, law)
+            return points.integral(total * flow) / len(shares)
 
-        mean, count = (points.integral(k * flow) + work(np.ones(1))) / 2, 1
+        work, count = (work + mean_at(np.ones(1))) / 2, 1
         while count < _MOST_PATH_POINTS:
-            change = (work((np.arange(count) + 0.5) / count) - mean) / 2
-            mean, count = mean + change, 2 * count
-            if count >= 8 and abs(change) <= _PATH_TOLERANCE * mean:
+            change = (mean_at((np.arange(count) + 0.5) / count) - work) / 2
+            work, count = work + change, 2 * count
+            if count >= 8 and abs(change) <= _PATH_TOLERANCE * work:
                 break
-        return mean
+        return work, points.integral((high - low) * flow) / work
 
     def advance(self, level: Level, start: float, end: float, factors: Factors) -> Level:
         """One step."""
@@ -240,6 +258,7 @@ class DualStepper:
             weight * first.dissipation + last.dissipation,
             self.total(supply),
             self.total(self.divergence(u)),
+            max(first.drift, last.drift),
         )
 
     def _euler(
@@ -285,9 +304,9 @@ class DualStepper:
         else:
             found = newton.relaxation(energy, guess, last, converged, factors)
         moved = self.divergence(found.u)
-        dissipation = self._dissipation(target - moved, found.u, step, last)
+        work, drift = self._work(target - moved, found.u, step, last)
         return Level(
-            target - moved, found, step, dissipation, self.total(supply), self.total(moved)
+            target - moved, found, step, work, self.total(supply), self.total(moved), drift
         )
 
     def remember(self, solution: DualSolution) -> Memory:
