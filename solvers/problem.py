@@ -64,6 +64,8 @@ class Nonsmooth(NamedTuple):
     """A typical |g| at a time. It may be off by a factor of 10⁴."""
     rounding: float = 0.0
     """ε, for which |g| becomes sqrt(|g|² + ε²)."""
+    dissipates: np.ndarray | bool = True
+    """In which own cells its work counts. Elsewhere a tiny k stands for none."""
 
 
 type Output = Callable[..., Quantities]

@@ -54,6 +54,7 @@ def critical_problem(
     source: Expr | float = 0.0,
     applied: Expr | float = 0.0,
     support: Expr | float = 0.0,
+    dissipates: np.ndarray | bool = True,
 ) -> Problem:
     """The problem without its outputs, for the k and m of a law. No flux crosses the `walls`."""
     flux, measures = unknowns[0], (ufl.Measure(kind, mesh.domain) for kind in ("dx", "ds"))
@@ -65,7 +66,7 @@ def critical_problem(
         unknowns=unknowns,
         storage=storage,
         residual=residual,
-        nonsmooth=Nonsmooth(flux, [law], vertex_rule),
+        nonsmooth=Nonsmooth(flux, [law], vertex_rule, dissipates=dissipates),
         constraints=[Fixed(flux, fem.locate_dofs_topological(flux.function_space, 1, walls))],
     )
 

@@ -177,9 +177,8 @@ class Superconductor(TakesLaws, CriticalState):
             mesh.comm,
             1.0 * np.bincount(regions.labels[: mesh.owned], cell_areas, len(regions.names)),
         )
-        is_material = cellwise(
-            mesh.domain, np.array([not r.hole for r in inputs.regions.values()])[regions.labels]
-        )
+        filled = np.array([not r.hole for r in inputs.regions.values()])[regions.labels]
+        is_material = cellwise(mesh.domain, filled)
 
         def applied_field(t: float) -> float:
             """The run starts field-free."""
@@ -208,7 +207,14 @@ class Superconductor(TakesLaws, CriticalState):
         region_area = cellwise(mesh.domain, areas[regions.labels])
         walls = facets_of(mesh, self._mirrors)
         return replace(
-            critical_problem(mesh, (flux, reaction), walls, self._law(mesh, b), applied=applied),
+            critical_problem(
+                mesh,
+                (flux, reaction),
+                walls,
+                self._law(mesh, b),
+                applied=applied,
+                dissipates=filled[: mesh.owned],
+            ),
             name="superconductor",
             update=update,
             outputs=[

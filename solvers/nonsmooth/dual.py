@@ -17,6 +17,7 @@ from quasiflux.core.quantity import Quantity
 from quasiflux.solvers.compilation import evaluator
 from quasiflux.solvers.discretisation import Discretisation
 from quasiflux.solvers.nonsmooth import newton
+from quasiflux.solvers.nonsmooth.drift import work_along
 from quasiflux.solvers.nonsmooth.newton import Factors, Iterate
 from quasiflux.solvers.nonsmooth.pointwise import Pointwise, dot
 from quasiflux.solvers.real_data import real
@@ -35,8 +36,8 @@ _WEAKEST = 1e-9
 _MOST_HALVINGS = 5
 _MOST_SPLITS, _MOST_PARTS = 5, 6
 """How often, and into how many parts each time, a step is divided because its law drifts."""
-_PATH_TOLERANCE, _MOST_PATH_POINTS = 3e-4, 1024
-"""For the mean of a law along the heights that a step passes through."""
+_THINNEST = 1e-4
+"""The least share of the mesh's width that tolerances follow, lest they sink into round-off."""
 _STAGE = 1 - np.sqrt(0.5)
 """The share of a step in each stage of Alexander's L-stable Runge-Kutta method of order 2."""
 
@@ -110,6 +111,7 @@ class DualStepper:
         law = ufl.as_vector(term.terms[0])
         self._law = evaluator(law, mesh.domain, CENTRE)
         self._follows_height = bool(variables_in(law))
+        self._dissipates = np.repeat(np.broadcast_to(term.dissipates, mesh.owned), 3)
         self._second_order, self._drift = second_order, drift
         self._is_flat = self._edges.shape[1] > 3
         """Whether the flux has two values on each edge, as it must on flat cells."""
@@ -200,14 +202,15 @@ class DualStepper:
         k = np.maximum(k, _WEAKEST * mpi.largest(self.system.comm, k))
         return [(np.repeat(k, 3), np.repeat(m, 3) if m.any() else 0.0)]
 
-    def _thinness(self, added: np.ndarray, terms: newton.Terms) -> float:
-        """The share of the mesh's width that a step sets flowing at least. Flat cells resolve it.
+    def _thinness(self, height: np.ndarray, added: np.ndarray, terms: newton.Terms) -> float:
+        """The share of the mesh's width that flows, which on flat cells may be tiny.
 
-        Over that depth the slope k u^m builds the added height, and u is what is added to it.
+        Over that depth the slope k u^m builds the height, and u is what is added to it.
         """
         ((k, m),), comm = terms, self.system.comm
-        depths = (mpi.largest(comm, added) ** (1 - m) / k) ** (1 / (1 + m))
-        return min(1.0, mpi.smallest(comm, depths) / np.sqrt(self.points.volume))
+        before, most = mpi.largest(comm, np.abs([height, added]), axis=1)
+        depths = ((before + most) / (k * most**m)) ** (1 / (1 + m))
+        return np.clip(mpi.smallest(comm, depths) / np.sqrt(self.points.volume), _THINNEST, 1)
 
     def _work(
         self, height: np.ndarray, u: np.ndarray, step: float, epsilon: float
@@ -219,26 +222,13 @@ class DualStepper:
         """
         points, moved = self.points, self.divergence(u)
         ((k, m),), square = self._terms(height, step), dot(g := points.values(u), g)
-        flow = square * (square + epsilon**2) ** ((m - 1) / 2)
-        work = points.integral(k * flow)
-        if not self._follows_height or work == 0:
-            return work, 0.0
-        low, high = np.array([k, k])
-
-        def mean_at(shares: np.ndarray) -> float:
-            total = 0 * flow
-            for share in shares:
-                ((law, _),) = self._terms(height + share * moved, step)
-                total, low[:], high[:] = total + law, np.minimum(low, law), np.maximum(high, law)
-            return points.integral(total * flow) / len(shares)
-
-        work, count = (work + mean_at(np.ones(1))) / 2, 1
-        while count < _MOST_PATH_POINTS:
-            change = (mean_at((np.arange(count) + 0.5) / count) - work) / 2
-            work, count = work + change, 2 * count
-            if count >= 8 and abs(change) <= _PATH_TOLERANCE * work:
-                break
-        return work, points.integral((high - low) * flow) / work
+        flow = square * (square + epsilon**2) ** ((m - 1) / 2) * self._dissipates
+        if not self._follows_height:
+            return points.integral(k * flow), 0.0
+        return work_along(
+            lambda share: np.asarray(self._terms(height + share * moved, step)[0][0]),
+            lambda law: points.integral(law * flow),
+        )
 
     def advance(self, level: Level, start: float, end: float, factors: Factors) -> Level:
         """One step."""
@@ -277,7 +267,7 @@ class DualStepper:
             return self._at_rest(level.height, step)
         self.system.set_time(end)
         first_terms = self._terms(level.height, step)
-        thinness = self._thinness(added, first_terms) if self._is_flat else 1.0
+        thinness = self._thinness(level.height, added, first_terms) if self._is_flat else 1.0
         scale *= thinness
         least = 1e-3 * scale * thinness * points.volume
 
