@@ -66,6 +66,7 @@ def critical_problem(
         unknowns=unknowns,
         storage=storage,
         residual=residual,
+        initial=[None, None],
         nonsmooth=Nonsmooth(flux, [law], vertex_rule, dissipates=dissipates),
         constraints=[Fixed(flux, fem.locate_dofs_topological(flux.function_space, 1, walls))],
     )

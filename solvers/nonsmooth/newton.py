@@ -21,6 +21,8 @@ type Terms = Sequence[tuple[np.ndarray | float, np.ndarray | float]]
 
 _MOST_NEWTON_STEPS = 100
 _MOST_RELAXATIONS = 20_000
+_LEAST_ROOM = 1e-13
+"""Of a dual value within the unit ball. With less, round-off lets it leap out at the far side."""
 
 
 class Factors(Closing):
@@ -134,9 +136,10 @@ def primal_dual_newton(
             alpha /= 2
 
         change = n - p + (delta_g - p * along) / r
-        room, outward = np.maximum(1 - dot(p, p), 1e-16), dot(p, change)
+        room, outward = np.maximum(1 - dot(p, p), _LEAST_ROOM), dot(p, change)
         reach = outward + np.sqrt(outward**2 + room * dot(change, change))
         p += 0.99 * room / np.maximum(reach, 0.99 * room) * change
+        p /= np.sqrt(np.maximum(dot(p, p), 1))
         u += alpha * delta
         g += alpha * delta_g
         if epsilon == final and converged(Update(u, g, delta, delta_g, decrement)):

@@ -102,7 +102,7 @@ def test_two_stages_are_of_second_order_on_unequal_steps():
         *_, last = stepper.march(0, None)
         errors.append([error(stepper.total(last.level.height), mean), error(last.totals, work)])
     assert np.max(errors[-1]) < 1e-3
-    assert rate([4, 2, 1], errors) == pytest.approx([2, 2], abs=0.3)
+    assert rate([4, 2, 1], errors).min() > 1.8
 
 
 @pytest.mark.parametrize("shift", [0.02, 1e-6, 0])
