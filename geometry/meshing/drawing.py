@@ -37,6 +37,7 @@ class Drawing(Mesh):
         self.comm, self.dim, self.degree = comm, self._draft.dim, options.degree
         self.regions, self.boundaries = self._draft.regions, self._draft.boundaries
         self.notes, self.cautions = self._draft.notes, self._draft.cautions
+        self.is_open = options.grading
         self.bounds, self.digest = self._draft.bounds, comm.bcast(recipe and recipe.digest)
 
     @property

@@ -48,10 +48,10 @@ def depths(
 
 
 def resolution(
-    draft: Mesh, reach: Mapping[str, tuple[float, float]], mirrors: tuple[str, ...]
+    mesh: Mesh, reach: Mapping[str, tuple[float, float]], mirrors: tuple[str, ...]
 ) -> Resolution:
     """Regular cells for deep fronts, and flat layers if any is shallow."""
-    fronts, slenderness, is_shallow = {}, 0.0, False
+    draft, fronts, slenderness, is_shallow = mesh.draft, {}, 0.0, False
     for name, (least, greatest) in reach.items():
         cells, inside = draft.cells(name), np.zeros(draft.owned, dtype=int)
         inside[cells] = 1
@@ -63,7 +63,7 @@ def resolution(
         fronts[name] = min(least, width / 2), min(greatest, draft.extent)
         slenderness += length / width
         is_shallow |= least < _SHALLOW * width
-    if not is_shallow:
+    if not (is_shallow and mesh.is_open):
         return Resolution(1, corners=False, bands={name: d[0] for name, d in reach.items()})
     fineness = 0.5 * float(np.clip(_SLENDER / slenderness, 0.4, 1))
     return Resolution(1, fineness, corners=False, fronts=fronts, bare=mirrors)

@@ -108,14 +108,13 @@ class Superconductor(TakesLaws, CriticalState):
         self, times: np.ndarray, values: np.ndarray, turns: np.ndarray
     ) -> tuple[Mesh, list[str]]:
         drive, reach = penetration.Drive.of(times, values, turns), {}
-        draft, comm = self.mesh.draft, self.mesh.comm
-        labels, critical = self._critical(draft)
+        (labels, critical), comm = self._critical(self.mesh.draft), self.mesh.comm
         for label, (name, region) in enumerate(self.inputs.regions.items()):
             if drive.swing and not region.hole:
                 here = critical[labels == label]
                 weakest = mpi.smallest(comm, here) * (_OWN_LAW if name in self.laws else 1)
                 reach[name] = penetration.depths(region, drive, weakest, mpi.largest(comm, here))
-        needs = penetration.resolution(draft, reach, tuple(self._mirrors))
+        needs = penetration.resolution(self.mesh, reach, tuple(self._mirrors))
         mesh, warnings = fitted(self.mesh, replace(needs, details=details(self.inputs)))
         depths = {name: least for name, (least, _) in reach.items()}
         warnings += self._coarse_regions(mesh := mesh.straightened(), depths)

@@ -269,7 +269,7 @@ class DualStepper:
         first_terms = self._terms(level.height, step)
         thinness = self._thinness(level.height, added, first_terms) if self._is_flat else 1.0
         scale *= thinness
-        least = 1e-3 * scale * max(thinness, 0.01) * points.volume
+        least = 1e-3 * scale * thinness * points.volume
 
         def terms(u: np.ndarray | None) -> newton.Terms:
             if u is None or not self._follows_height:
