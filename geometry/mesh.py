@@ -39,8 +39,8 @@ class Mesh:
     cautions: tuple[Caution, ...] = ()
     digest: str = ""
     """A hash of the files that a drawing was read from. It is empty for any other mesh."""
-    is_open: bool = False
-    """Whether its cells are left to the solver."""
+    is_open = False
+    """Whether the cells are left to the solver: this is a drawing with grading on."""
     ancestry: Ancestry | None = None
     """Where each vertex came from, by input number, if a coarser mesh was halved to make it."""
 
