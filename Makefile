@@ -2,7 +2,7 @@ VENV ?= .venv
 PY := $(abspath $(VENV))/bin/python
 export SCALAR PYTHON
 
-.PHONY: setup demo test test-complex test-mpi lint bench reference verification
+.PHONY: setup demo test test-long test-complex test-mpi lint bench reference verification
 
 setup:
 	@scripts/setup $(VENV)
@@ -12,7 +12,10 @@ demo: setup
 
 test:
 	@scripts/setup $(VENV) test
-	$(PY) -m pytest -q -n 2 --dist worksteal $(ARGS)
+	$(PY) -m pytest -q -n 2 --dist worksteal -m "not long" $(ARGS)
+
+test-long:
+	$(MAKE) test ARGS="-m long $(ARGS)"
 
 test-complex:
 	$(MAKE) test VENV=.venv-complex SCALAR=complex ARGS="tests/models tests/solvers $(ARGS)"

@@ -100,7 +100,7 @@ def race(name: str) -> dict[str, Any]:
         patch.object(DualStepper, "advance", watched),
         patch.object(newton, "primal_dual_newton", both),
     ):
-        model.solve(end, step)
+        model.solve(end, step, estimate=False)
     return spent
 
 

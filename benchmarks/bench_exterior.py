@@ -71,7 +71,12 @@ def _line(reach: float | None, size: float | None, grading: bool) -> float:
         name: {"conductivity": 5.8e7, "current": i} for name, i in (("go", 1), ("back", -1))
     }
     outside: Any = {"boundaries": {"box": {"potential": 0}}} if reach else {"exterior": {}}
-    return 4 * qf.EddyCurrent(mesh, regions, **outside).solve(1e3)["energy"] / 3.855246e-7 - 1
+    return (
+        4
+        * qf.EddyCurrent(mesh, regions, **outside).solve(1e3, estimate=False)["energy"]
+        / 3.855246e-7
+        - 1
+    )
 
 
 def _motor(folder: Path, reach: float | None, size: float | None, grading: bool) -> float:
@@ -84,7 +89,7 @@ def _motor(folder: Path, reach: float | None, size: float | None, grading: bool)
     outside = {"boundaries": {"box": {"potential": 0}}} if reach else {}
     result = team["motor"](
         qf.read_mesh(geo, "mm", size=size, grading=grading), 3, 200, **outside
-    ).solve(60)
+    ).solve(60, estimate=False)
     return team["figures"](result)[0] / team["PUBLISHED"][3][200][0] - 1
 
 

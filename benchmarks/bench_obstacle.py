@@ -23,7 +23,7 @@ def ours(cells: int, nested: bool = True) -> dict[str, Any]:
             mesh = qf.geometry.grid((-2, -2), (2, 2), (n, n))
             mesh.ancestry = mesh.ancestry if nested else None
             frame = {name: {"value": demo["exact"]} for name in mesh.boundaries}
-            result = qf.Obstacle(mesh, lower=demo["ball"], boundaries=frame).solve()
+            result = qf.Obstacle(mesh, lower=demo["ball"], boundaries=frame).solve(estimate=False)
     return record | {"top": result["integral"], "unknowns": result.unknowns}
 
 

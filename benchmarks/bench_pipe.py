@@ -33,7 +33,8 @@ def race() -> dict[str, Any]:
     square = Polygon("a", [(0, 0), (1, 0), (1, 1), (0, 1)])
     mesh = draw([square], size=1 / 128, degree=1, grading=False)
     model = qf.PipeFlow(mesh, {"viscosity": 1, "yield_stress": 1})
-    system = Discretisation(model.planned_problem(validated(PipeStudy, {"pressure_gradient": 8})))
+    study = validated(PipeStudy, {"pressure_gradient": 8, "estimate": False})
+    system = Discretisation(model.problem(model.plan(study)[0], study))
     primal = PrimalSolver(system)
     points, load, found = primal.points, system.load(0.0), {}
     with newton.Factors(system.numbering) as factors:

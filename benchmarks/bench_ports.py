@@ -29,7 +29,7 @@ def ours(file: str, frequencies: list[float], warm_up: str) -> dict[str, Any]:
     for mesh in (warm_up, file):  # The first pass loads the modules and the compiled forms.
         with stopwatch() as record:
             result = qf.AxisymmetricPorts(qf.read_mesh(mesh, "mm"), regions, ports).sweep(
-                frequencies
+                frequencies, estimate=False
             )
     z = result["impedance.clamp.clamp"]
     return record | {"z": [z.real.tolist(), z.imag.tolist()], "unknowns": result.unknowns}
@@ -78,7 +78,13 @@ def rows(folder: Path) -> Iterator[Row]:
 def _command_line(folder: Path, file: str) -> dict[str, Any]:
     settings = [f"mesh.file={file}", "study.frequency={start=1, stop=1e6, points=200}", "probes={}"]
     command = [str(BIN / "quasiflux"), "solve", str(DEMOS / "electro_upsetting/case.toml")]
-    command += ["--no-plots", "--out", str(folder / "out"), *(f"--set={s}" for s in settings)]
+    command += [
+        "--set=study.estimate=false",
+        "--no-plots",
+        "--out",
+        str(folder / "out"),
+        *(f"--set={s}" for s in settings),
+    ]
     with stopwatch() as record:
         done = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True)
     if done.returncode:

@@ -12,9 +12,18 @@ from meshes import DEMOS
 TENFOLD = {
     "electro_upsetting": ["mesh.size=0.47 mm"],
     "busbar": ["mesh.size=1 mm"],
-    "capacitor": ["mesh.size=0.02", "study.end_time=0.25"],
-    "sand_triangle": ["mesh.size=0.0041", "study.end_time=0.3"],
-    "bean_hole": ["mesh.size=5.85 um", "study.end_time=0.3", "study.time_step=0.1"],
+    "capacitor": ["mesh.size=0.02", "study.end_time=0.25", "study.time_step=0.005"],
+    "sand_triangle": [
+        "mesh.size=0.0041",
+        "mesh.grading=false",
+        "study={end_time=0.3, time_step=0.1}",
+    ],
+    "bean_hole": [
+        "mesh.size=5.85 um",
+        "mesh.grading=false",
+        "study.end_time=0.3",
+        "study.time_step=0.1",
+    ],
     "ball_obstacle": ["mesh.size=0.0066"],
     "square_duct": ["mesh.size=0.0063"],
 }
@@ -24,7 +33,7 @@ def case(demo: str, settings: list[str]) -> dict[str, Any]:
     from quasiflux import runs
     from quasiflux.case import load_case
 
-    loaded = load_case(DEMOS / demo / "case.toml", settings)
+    loaded = load_case(DEMOS / demo / "case.toml", [*settings, "study.estimate=false"])
     with stopwatch() as record:
         result = runs.build(loaded).run(loaded.values.study)
     return record | {"unknowns": result.unknowns, "model": result.model}
@@ -42,17 +51,19 @@ def million(model: str) -> dict[str, Any]:
             )
             if model == "diffusion":
                 regions = {"domain": {"source": 1}, "inner": {"diffusivity": 10}}
-                qf.Diffusion(mesh, regions, {"left": {"value": 0}}).solve(solver="iterative")
+                qf.Diffusion(mesh, regions, {"left": {"value": 0}}).solve(
+                    solver="iterative", estimate=False
+                )
             elif model == "eddy-current":
                 parts: Any = {"domain": {}, "inner": {"conductivity": 1e6, "current": 1}}
                 device = qf.EddyCurrent(mesh, parts, None, {"left": {"potential": 0}})
-                device.solve(end_time=0.01, time_step=0.01, solver="iterative")
+                device.solve(end_time=0.01, time_step=0.01, solver="iterative", estimate=False)
             else:
                 qf.Obstacle(
                     mesh,
                     {"domain": {"source": -9}, "inner": {}},
                     "0.1 - 2 * hypot(x - 0.5, y - 0.5)^2",
-                ).solve()
+                ).solve(estimate=False)
     return record
 
 

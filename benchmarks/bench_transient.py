@@ -68,7 +68,7 @@ def _model(file: str) -> Any:
 def ours(file: str, warm_up: str) -> dict[str, Any]:
     from quasiflux.solvers.linear import LinearSolver
 
-    _model(warm_up).solve(end_time=STEP, time_step=STEP)
+    _model(warm_up).solve(end_time=STEP, time_step=STEP, estimate=False)
     marks, bare = [], []
     spy = patch.object(LinearSolver, "_start", autospec=True, side_effect=LinearSolver._start)
     with spy as started, stopwatch() as record:
@@ -89,9 +89,9 @@ def ours(file: str, warm_up: str) -> dict[str, Any]:
 
 
 def with_quantities(file: str, warm_up: str) -> dict[str, Any]:
-    _model(warm_up).solve(end_time=STEP, time_step=STEP)
+    _model(warm_up).solve(end_time=STEP, time_step=STEP, estimate=False)
     with stopwatch() as record:
-        _model(file).solve(end_time=STEPS * STEP, time_step=STEP)
+        _model(file).solve(end_time=STEPS * STEP, time_step=STEP, estimate=False)
     return record
 
 
@@ -151,7 +151,7 @@ def growth(file: str, out: str) -> dict[str, Any]:
         patch.object(Recorder, "record", record),
         patch.object(qf.Result, "write_to", lambda r, *_, **__: r),
     ):
-        _model(file).solve(end_time=5000 * STEP, time_step=STEP, out=out)
+        _model(file).solve(end_time=5000 * STEP, time_step=STEP, out=out, estimate=False)
     return {"growth": marks[True] - marks[False]}
 
 

@@ -102,8 +102,13 @@ class Data:
             return np.zeros(x.shape[1:])
         return self.checked(self.unchecked(x, t, normal), t, x)
 
-    def unchecked(self, x: np.ndarray, t: float, normal: np.ndarray | None = None) -> np.ndarray:
-        """As `on`, but values that are not finite or have the wrong sign are let through."""
+    def unchecked(
+        self, x: np.ndarray, t: float | np.ndarray, normal: np.ndarray | None = None
+    ) -> np.ndarray:
+        """As `on`, but values that are not finite or have the wrong sign are let through.
+
+        A formula also takes a time for each point.
+        """
         points = x.reshape(len(x), -1)
         zero = 0 * points[0]
         normals = (x * 0 if normal is None else normal).reshape(points.shape)

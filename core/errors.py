@@ -20,6 +20,10 @@ class MissingName(InputError, KeyError):
         return str(self.args[0])
 
 
+class BoundToMesh(InputError):
+    """An input exists on the user's mesh alone, and cannot follow to a finer one."""
+
+
 class ConvergenceError(QuasifluxError, RuntimeError):
     """A solver failed, so there is no answer to report."""
 

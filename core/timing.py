@@ -20,42 +20,49 @@ Seconds = Annotated[float, Real("s", "positive")]
 class TimeStudy(Input):
     """The keys that all transient studies share."""
 
-    DEFAULT_STEPS: ClassVar[int | None] = None
-    """The number of steps if end_time is given alone, for models that can choose."""
+    DEFAULT_STEPS: ClassVar[int] = 64
+    """With end_time alone, the search for steps starts from this many."""
 
     end_time: Seconds | None = None
-    """The end of a transient run, which starts at t = 0."""
+    """The end of a transient run, which starts at t = 0. If it stands alone, steps are chosen."""
     time_step: Seconds | None = None
     """The longest step. It is shortened so that equal steps reach end_time."""
     times: tuple[Annotated[float, Real("s", "non-negative")], ...] | None = None
     """The end of each step, in place of end_time and time_step."""
+    report_times: tuple[Seconds, ...] = ()
+    """Times that must be among the rows of the series."""
     frames: Annotated[int, Field(ge=1, strict=True)] = 50
     """At most this many steps have their fields saved. Quantities are saved at every step."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         given = self.given("end_time", "time_step", "times")
-        model_chooses_steps = given == ["end_time"] and self.DEFAULT_STEPS
-        if given not in ([], ["times"], ["end_time", "time_step"]) and not model_chooses_steps:
-            raise InputError("give both end_time and time_step, or else times.")
+        if given not in ([], ["times"], ["end_time"], ["end_time", "time_step"]):
+            raise InputError("give end_time, perhaps with time_step, or else times.")
         if self.end_time and self.time_step:
             count = self.end_time / self.time_step
             limits.require_within(count, limits.STEPS, "steps", "Check the units of time_step.")
         if self.times is not None and (len(self.grid()) < 2 or np.diff(self.grid()).min() <= 0):
             raise InputError("times must rise from 0.")
+        if self.report_times and max(self.report_times) > (1 + 1e-12) * self.grid()[-1]:
+            raise InputError("report_times must lie within the run. Raise end_time.")
         return self
 
     @property
     def transient(self) -> bool:
         return self.times is not None or self.end_time is not None
 
+    @property
+    def chooses_steps(self) -> bool:
+        return self.end_time is not None and self.time_step is None
+
     def grid(self) -> np.ndarray:
         """The times of the run: 0, and then the end of each step."""
         if self.times is not None:
             return np.r_[0.0, self.times[1:] if self.times[:1] == (0.0,) else self.times]
         if self.end_time is None:
-            raise InputError("give end_time and time_step, or times.")
-        steps = self.end_time / self.time_step if self.time_step else self.DEFAULT_STEPS or 1
+            raise InputError("give end_time, or times.")
+        steps = self.end_time / self.time_step if self.time_step else self.DEFAULT_STEPS
         count = max(int(np.ceil(steps * (1 - 1e-9))), 1)
         return np.array([float(f"{t:.15g}") for t in np.linspace(0, self.end_time, count + 1)])
 
@@ -88,33 +95,40 @@ class Survey:
         return thinnest, thickest
 
 
-def survey(grid: np.ndarray, data: Mapping[str, Data], bounds: np.ndarray) -> Survey:
-    """Sample waveforms. Those that vary in space too are sampled at points within `bounds`."""
+def survey(
+    grid: np.ndarray, data: Mapping[str, Data], bounds: np.ndarray, is_strict: bool = False
+) -> Survey:
+    """Sample waveforms. Those that vary in space too are sampled at points within `bounds`.
+
+    With `is_strict`, the rate is that of the first step after switching on or after a jump.
+    """
     steps = np.diff(grid)
     breaks, warnings = np.zeros(len(steps), dtype=bool), []
     any_waveform = any(item.in_time for item in data.values())
     rate = 0.0 if any_waveform else float((steps[0] * grid[-1]) ** -0.5)
+    jumps = not any_waveform
     for name, item in data.items():
         if not item.in_time:
             continue
         ends = np.r_[1e-9 * steps[0], just_before(grid[:-1], grid[1:])]
-        values = _sampled(item, ends, bounds)
+        values = sampled(item, ends, bounds)
         # Fractions that no period divides, so that a waveform cannot hide by aliasing.
         within = (grid[:-1] + np.array([[0.382], [0.707]]) * steps).ravel()
         within = np.r_[within, item.knots[(item.knots > 0) & (item.knots < grid[-1])]]
-        between = _sampled(item, within, bounds)
+        between = sampled(item, within, bounds)
         size = max(np.abs(values).max(), np.abs(between).max())
         if size == 0:
             continue
         sharp = _sharp(values, steps, size)
         breaks[1:] |= sharp
+        jumps |= bool(np.abs(values[0]).max() > 0.1 * size)
         changes = np.diff(np.vstack([0 * values[:1], values[1:]]), axis=0) ** 2 / steps[:, None]
         energy = (values[1:] ** 2 * steps[:, None]).sum()
         rate = max(rate, float(np.sqrt(changes.sum() / energy)) if energy else 0.0)
 
         step = np.clip(np.searchsorted(grid, within) - 1, 0, len(steps) - 1)
         share = ((within - grid[step]) / steps[step])[:, None]
-        starts = _sampled(item, grid[:-1] + 1e-6 * steps, bounds)
+        starts = sampled(item, grid[:-1] + 1e-6 * steps, bounds)
         miss = np.abs(between - starts[step] * (1 - share) - values[step + 1] * share).max(axis=1)
         miss[(share[:, 0] < 1e-5) | (share[:, 0] > 1 - 1e-5)] = 0
         if miss.max() > 0.06 * size:
@@ -122,21 +136,28 @@ def survey(grid: np.ndarray, data: Mapping[str, Data], bounds: np.ndarray) -> Su
             warnings.append(
                 f"The time step of {engineering(steps[worst], 's')} is too long for {name}: near "
                 f"t = {engineering(grid[worst], 's')} the steps miss it by {miss.max() / size:.0%} "
-                "of its peak. Take at least 40 steps a period, and end a step on each jump."
+                "of its peak. Take shorter steps, or remove time_step to have them chosen."
             )
+    if is_strict and (jumps or breaks.any()):
+        rate = max(rate, 0.5 / steps[breaks].min(initial=steps[0] if jumps else np.inf))
     return Survey(breaks, max(rate, 1 / grid[-1]), warnings, grid)
 
 
-def _sampled(data: Data, times: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+def sampled(data: Data, times: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """The values at these times, as an array (time, point)."""
     if data.in_space:
         shares = np.array(list(product((0.13, 0.47, 0.79), repeat=bounds.shape[1])))
         points = (bounds[0] + shares * (bounds[1] - bounds[0])).T
         with np.errstate(all="ignore"):
-            values = np.array([data.unchecked(points, t, points * 0 + 0.7) for t in times])
+            if callable(data.written):
+                values = np.array([data.unchecked(points, t, points * 0 + 0.7) for t in times])
+            else:  # A formula takes all times at once.
+                everywhere, always = np.tile(points, len(times)), np.repeat(times, len(shares))
+                values = data.unchecked(everywhere, always, everywhere * 0 + 0.7)
+        values = values.reshape(len(times), len(shares))
         return np.nan_to_num(values, posinf=0, neginf=0)
     if callable(data.written):
-        return np.array([[data.at(t)] for t in times])
+        return np.array([data.at(t) for t in times]).reshape(-1, 1)
     values = np.asarray(data.evaluate({"t": times}))
     if not np.isfinite(values).all():
         data.at(times[~np.isfinite(values)][0])  # This raises the error that names the time.

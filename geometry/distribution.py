@@ -1,5 +1,7 @@
 """From plain arrays on rank 0 to a mesh on all ranks, and back."""
 
+from dataclasses import replace
+
 import basix.ufl
 import numpy as np
 
@@ -13,9 +15,23 @@ import ufl
 from dolfinx.mesh import MeshTags
 
 
-def distribute(whole: Triangulation | None, comm: mpi.Comm, degree: int | None) -> Mesh:
-    """Partition the triangulation that rank 0 holds."""
-    dim, order, tags, regions, boundaries, notes = comm.bcast(
+def distribute(
+    whole: Triangulation | None,
+    comm: mpi.Comm,
+    degree: int | None,
+    owners: np.ndarray | None = None,
+    order: int | None = None,
+) -> Mesh:
+    """Partition the triangulation that rank 0 holds.
+
+    Args:
+        owners: The rank of each cell. By default the ranks get compact, equal shares.
+        order: To which the cells are curved at most. The triangulation is then kept as the source.
+    """
+    source = whole if order else None
+    if whole and order:
+        whole = whole.with_order(min(order, whole.order))
+    dim, curved, tags, regions, boundaries, notes = comm.bcast(
         whole
         and (whole.dim, whole.order, whole.cell_tags, whole.regions, whole.boundaries, whole.notes)
     )
@@ -25,13 +41,23 @@ def distribute(whole: Triangulation | None, comm: mpi.Comm, degree: int | None) 
     else:
         (cells, points), facets = whole.numbered(), (whole.facets, whole.facet_tags)
     centres = whole.nodes[:, : dim + 1].mean(axis=1) if whole else np.empty((0, dim))
-    domain = create_domain(comm, cells, points, order, _bisect(centres, comm.size))
+    owners = _bisect(centres, comm.size) if owners is None else owners
+    domain = create_domain(comm, cells, points, curved, owners)
     values = tags[domain.topology.original_cell_index]
     cell_tags = dolfinx.mesh.meshtags(domain, dim, np.arange(len(values), dtype=np.int32), values)
     mesh = Mesh(domain, cell_tags, _tag_facets(domain, *comm.bcast(facets)), degree=degree)
     mesh.regions, mesh.boundaries, mesh.notes = regions, boundaries, notes
     mesh.cautions, mesh.ancestry = comm.bcast(whole and (whole.cautions, whole.ancestry))
+    mesh.source, mesh.order = source, order or curved
     return mesh
+
+
+def source_of(mesh: Mesh) -> Triangulation | None:
+    """The whole mesh on rank 0, as near to its drawing as is known. Collective."""
+    if mesh.comm.bcast(mesh.source is not None):
+        return mesh.source
+    whole = gather(mesh)
+    return whole and replace(whole, ancestry=mesh.ancestry)
 
 
 def gather(mesh: Mesh) -> Triangulation | None:

@@ -12,14 +12,14 @@ from quasiflux.core.errors import InputError, listing
 from quasiflux.geometry import reference
 from quasiflux.geometry.groups import Groups
 from quasiflux.geometry.resolution import Resolution
-from quasiflux.geometry.triangulation import Ancestry, Caution
+from quasiflux.geometry.triangulation import Ancestry, Caution, Triangulation
 
 import dolfinx
 import ufl
 from dolfinx.io.gmsh import MeshData
 from dolfinx.mesh import MeshTags
 
-DEGREES = (1, 2, 3)
+DEGREES = (1, 2, 3, 4, 5)
 
 
 class Mesh:
@@ -39,10 +39,14 @@ class Mesh:
     cautions: tuple[Caution, ...] = ()
     digest: str = ""
     """A hash of the files that a drawing was read from. It is empty for any other mesh."""
-    is_open = False
-    """Whether the cells are left to the solver: this is a drawing with grading on."""
     ancestry: Ancestry | None = None
     """Where each vertex came from, by input number, if a coarser mesh was halved to make it."""
+    source: Triangulation | None = None
+    """On rank 0, the same cells as they follow a drawing, for refining them."""
+    is_open = False
+    """Whether the cells are left to the solver: this is a drawing with grading on."""
+    suits_high_degree = False
+    """Whether it is also plane and simple, and asks for no sizes, so that few cells will do."""
 
     def __init__(
         self,
@@ -64,9 +68,11 @@ class Mesh:
                 "Create it with gdim equal to its dimension."
             )
         if degree is not None and degree not in DEGREES:
-            raise InputError(f"degree must be 1, 2 or 3, not {degree!r}.")
+            raise InputError(f"degree must be from 1 to 5, not {degree!r}.")
         self.domain, self.degree = domain, degree
         self.comm, self.dim = domain.comm, domain.topology.dim
+        self.order: int = min(self.element.degree, 2 if self.dim == 3 else 6)
+        """The degree to which the cells of a refinement are curved."""
         x = domain.geometry.x[:, : self.dim]
         self.bounds = np.array([mpi.smallest(self.comm, x, 0), mpi.largest(self.comm, x, 0)])
         domain.topology.create_entities(self.dim - 1)

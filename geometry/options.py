@@ -20,7 +20,7 @@ class MeshOptions(Input):
     """The unit of the coordinates in the file; a STEP file's own wins. It scales nothing else."""
     size: Annotated[float, Real("m", "positive")] | None = None
     """The largest cell of a drawing. By default it follows from the geometry."""
-    degree: Literal[1, 2, 3] | None = None
+    degree: Literal[1, 2, 3, 4, 5] | None = None
     """The degree of the elements, if not the model's default."""
     grading: bool = True
     """Whether to refine a drawing in small regions, at corners and in the skin depth."""

@@ -31,11 +31,12 @@ class Resolution:
     """The features that the mesh of a drawing must resolve."""
 
     degree: int = 2
-    """The degree of the elements. Cells are curved to the same degree."""
+    """The degree of the elements. Cells are curved to the same degree, up to 4."""
     fineness: float = 1.0
     """Divides the cell sizes that the mesher would choose."""
-    refinement: float = 1.0
-    """Divides all cell sizes, the user's too."""
+    is_estimated: bool = False
+    """Whether the mesh will be split for an estimate. If its cells are left to the solver, they
+    are then twice as large."""
     bands: Mapping[str, float] = field(default_factory=dict)
     """For these regions, the depth below their borders that needs small, regular cells, m."""
     nested: bool = False
@@ -56,6 +57,8 @@ class Resolution:
     """The boundaries that carry no layer."""
     axis: bool = False
     """Whether x = 0 is an axis of revolution, which carries no layer."""
+    points: tuple[tuple[float, ...], ...] = ()
+    """Where the cells are to be a quarter of their size, as at a probe among large cells."""
     details: tuple[Detail, ...] = ()
     """The formulas among the inputs that the cells must follow."""
 

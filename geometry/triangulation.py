@@ -1,5 +1,6 @@
 """A whole mesh as plain arrays on one rank, between gmsh and DOLFINx."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -10,6 +11,9 @@ from basix.finite_element import FiniteElement
 
 from quasiflux.geometry import reference
 from quasiflux.geometry.groups import Groups
+
+type Nearest = Callable[[int, np.ndarray], np.ndarray]
+"""For the tag of a curve and some points, the nearest points on that curve."""
 
 
 class Ancestry(NamedTuple):
@@ -45,6 +49,8 @@ class Triangulation:
     notes: tuple[str, ...] = ()
     cautions: tuple[Caution, ...] = ()
     ancestry: Ancestry | None = None
+    nearest: Nearest | None = None
+    """Finds the curves of the drawing, if refined cells are to follow them."""
 
     @property
     def dim(self) -> int:
@@ -80,16 +86,27 @@ class Triangulation:
     def noting(self, *notes: str) -> "Triangulation":
         return replace(self, notes=self.notes + notes)
 
-    def straightened(self) -> "Triangulation":
-        """The mesh with order 1 if no cell is curved: affine cells assemble much faster."""
-        if self.order == 1:
-            return self
+    @cached_property
+    def is_curved(self) -> np.ndarray:
+        """Which cells are."""
         corners = self.nodes[:, : self.dim + 1]
         flat = reference.map_points(reference.lagrange(self.dim, 1), corners, self.element.points)
         noise = 1e-12 * self.extent + 1e-14 * np.abs(self.points).max()
-        if np.abs(self.nodes - flat).max() > noise:
+        return np.abs(self.nodes - flat).max(axis=(1, 2)) > noise
+
+    def straightened(self) -> "Triangulation":
+        """The mesh with order 1 if no cell is curved: affine cells assemble much faster."""
+        return self if self.order == 1 or self.is_curved.any() else self.with_order(1)
+
+    def with_order(self, order: int) -> "Triangulation":
+        """The same cells, curved by polynomials of another degree."""
+        if order == self.order:
             return self
-        return replace(self, nodes=corners, order=1)
+        if order == 1:
+            return replace(self, nodes=self.nodes[:, : self.dim + 1], order=1)
+        points = reference.lagrange(self.dim, order).points
+        nodes = reference.map_points(self.element, self.nodes, points)
+        return replace(self, nodes=nodes, order=order)
 
     def folded(self) -> np.ndarray:
         """The cells that are flat, or so curved that they turn inside out."""
@@ -126,7 +143,13 @@ class Triangulation:
     ) -> "Triangulation":
         """New cells, each at the reference `corners` of its parent, whose curvature it keeps."""
         within = reference.map_points(reference.lagrange(self.dim, 1), corners, self.element.points)
-        nodes = reference.map_points(self.element, self.nodes[parents], within)
+        nodes = np.concatenate([1 - within.sum(axis=2, keepdims=True), within], axis=2)
+        nodes = nodes @ self.nodes[parents, : self.dim + 1]
+        if self.order > 1:
+            is_whole = (corners == reference.vertices(self.dim)).all(axis=(1, 2))
+            nodes[is_whole] = self.nodes[parents[is_whole]]
+            cut = self.is_curved[parents] & ~is_whole
+            nodes[cut] = reference.map_points(self.element, self.nodes[parents[cut]], within[cut])
         return replace(self, cells=cells, nodes=nodes, cell_tags=self.cell_tags[parents])
 
     def numbered(self) -> tuple[np.ndarray, np.ndarray]:

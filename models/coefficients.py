@@ -9,15 +9,17 @@ import numpy as np
 
 from quasiflux.core import mpi
 from quasiflux.core.data import Data
-from quasiflux.core.errors import InputError
+from quasiflux.core.errors import BoundToMesh
 from quasiflux.geometry import reference
 from quasiflux.geometry.mesh import Mesh
 from quasiflux.solvers import assembly
 from quasiflux.solvers.compilation import evaluated
 from quasiflux.solvers.constraints import Fixed
 from quasiflux.solvers.real_data import real
+from quasiflux.solvers.symbolic import data_in
 from quasiflux.solvers.variables import Source, Unknown, by_part, index_of
 
+import dolfinx
 import ufl
 from dolfinx import fem
 from ufl.core.expr import Expr
@@ -49,18 +51,24 @@ class CellPoints:
 
     def _evaluate(self, expression: Expr) -> np.ndarray:
         domain = self._mesh.domain
-        # A drawing is meshed anew for each study, so coordinates are moved to this mesh.
-        here = ufl.SpatialCoordinate(domain)
-        coordinates = ufl.algorithms.analysis.extract_type(expression, ufl.SpatialCoordinate)
-        expression = ufl.replace(expression, dict.fromkeys(coordinates, here))
-        functions = ufl.algorithms.extract_coefficients(expression)
-        if any(function.function_space.mesh is not domain for function in functions):
-            raise InputError(
-                "a UFL input holds a function on another mesh. Solve on that mesh: "
-                "Mesh(mesh.domain, mesh.cell_tags, mesh.facet_tags, ...) fixes a drawing's."
-            )
+        expression = moved_to(domain, expression)
         values = evaluated(expression, domain, self.cells, self._within).reshape(self.x.shape[1:])
         return values if mpi.largest(domain.comm, np.abs(values.imag)) > 0 else values.real
+
+
+def moved_to(domain: dolfinx.mesh.Mesh, expression: Expr) -> Expr:
+    """A user's UFL with its coordinates and constants on the mesh that is being solved on."""
+    coordinates = ufl.algorithms.analysis.extract_type(expression, ufl.SpatialCoordinate)
+    moved: dict[Expr, Expr] = dict.fromkeys(coordinates, ufl.SpatialCoordinate(domain))
+    for item in data_in(expression):
+        if isinstance(item, fem.Function) and item.function_space.mesh is not domain:
+            raise BoundToMesh(
+                "a UFL input holds a function on another mesh. Solve on that mesh, with no "
+                "tolerance. Mesh(mesh.domain, mesh.cell_tags, ...) fixes a drawing's."
+            )
+        if isinstance(item, fem.Constant) and item.ufl_domain() is not domain.ufl_domain():
+            moved[item] = fem.Constant(domain, item.value.copy())
+    return ufl.replace(expression, moved)
 
 
 def by_region(

@@ -7,6 +7,7 @@ from typing import Protocol, Self
 
 from quasiflux.core.errors import InputError, unknown
 from quasiflux.geometry.mesh import Mesh
+from quasiflux.models.coefficients import moved_to
 from quasiflux.solvers.assembly import cellwise
 
 import ufl
@@ -68,7 +69,7 @@ def regionwise(mesh: Mesh, regions: Iterable[str], default: Law, laws: Mapping[s
         value = default(*arguments)
         for name, own in laws.items():
             is_here = ufl.lt(abs(label - regions.index(name)), 0.5)
-            value = ufl.conditional(is_here, own(*arguments), value)
+            value = ufl.conditional(is_here, moved_to(mesh.domain, own(*arguments)), value)
         return value
 
     return law

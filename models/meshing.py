@@ -48,9 +48,14 @@ def details(inputs: Input, grid: np.ndarray | None = None) -> tuple[Detail, ...]
 
 
 def fitted(given: Mesh, resolution: Resolution) -> tuple[Mesh, list[str]]:
-    """The mesh to solve on, with what was noted in reading it and the formulas that it misses."""
+    """The mesh to solve on, with its warnings."""
     mesh = given.fitted(resolution)
-    return mesh, mesh.warnings(resolution.conditions, resolution.outside is not None) + [
+    return mesh, mesh_warnings(mesh, resolution)
+
+
+def mesh_warnings(mesh: Mesh, resolution: Resolution) -> list[str]:
+    """What was noted in reading a mesh, and the formulas that it misses."""
+    return mesh.warnings(resolution.conditions, resolution.outside is not None) + [
         f"The mesh does not resolve {coarse.key}: its cells miss {coarse.share:.1%} of it, most of "
         f"all near {place(coarse.position)}, where they are {engineering(coarse.size, 'm')} long, "
         "so results may be far off. Use smaller cells there, or draw the feature as a region or "
@@ -70,8 +75,5 @@ def layer_warnings(layers: list[CoarseLayer], depth: str, results: str) -> list[
     ]
 
 
-def with_skin(given: Mesh, resolution: Resolution) -> tuple[Mesh, list[str]]:
-    """As `fitted`, for the electromagnetic models."""
-    mesh, warnings = fitted(given, resolution)
-    layers = coarse_layers(mesh, resolution)
-    return mesh, warnings + layer_warnings(layers, "skin depth", "losses and impedances")
+def skin_warnings(mesh: Mesh, resolution: Resolution) -> list[str]:
+    return layer_warnings(coarse_layers(mesh, resolution), "skin depth", "losses and impedances")

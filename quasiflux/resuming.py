@@ -48,19 +48,23 @@ def _beyond_defaults(value: object) -> Any:
     return repr(value) if isinstance(value, complex) else value
 
 
-def as_it_was(case: Case, saved: Checkpoint, folder: Folder, degree: int) -> Case:
+def as_it_was(case: Case, saved: Checkpoint, folder: Folder, degree: int) -> tuple[Case, int]:
     """The case with its tables in the order of the saved run, on which a state's layout depends.
 
-    A case that differs in anything else is refused.
+    Its degree comes with it. A case that differs in anything else is refused.
     """
     earlier, earlier_degree = saved.header["case"], saved.header.get("degree")
     if isinstance(earlier, str):
         earlier, earlier_degree = mpi.from_root(folder.comm, lambda: _format_1_case(saved, folder))
     if key := _first_difference(earlier, essentials(case)):
         raise checkpoint.changed(folder, f"{key} in the case")
+    values = _in_order(case.values, earlier)
     if degree != earlier_degree:
-        raise checkpoint.changed(folder, "mesh.degree in the case")
-    return replace(case, values=_in_order(case.values, earlier))
+        if values.mesh.degree or earlier_degree != 2 or saved.header.get("is_split"):
+            raise checkpoint.changed(folder, "mesh.degree in the case")
+        degree = 2  # It was the default then.
+        values = values.model_copy(update={"mesh": values.mesh.model_copy(update={"degree": 2})})
+    return replace(case, values=values), degree
 
 
 def _format_1_case(saved: Checkpoint, folder: Folder) -> tuple[PlainCase, int]:

@@ -31,7 +31,7 @@ def build(case: Case, mesh: Mesh | None = None) -> Model:
 
 def check(case: Case) -> tuple[str, list[str]]:
     """Mesh and check a case without solving. Returns a description and the warnings."""
-    mesh, warnings = build(case).check(case.values.study)
+    mesh, warnings = build(case).plan(case.values.study)
     return describe(mesh).overview, warnings
 
 
@@ -42,10 +42,13 @@ def solve(case: Case, out: Path, plots: bool = True, resume: bool = False) -> Re
     tables = [data.file for _, data in varying_inputs(case.values) if data.file]
     with Folder(out, mpi.WORLD, [case.path, case.mesh_file, *tables]) as folder:
         if saved := checkpoint.latest(folder) if resume else None:
-            case = resuming.as_it_was(case, saved, folder, model.degree)
+            case, degree = resuming.as_it_was(case, saved, folder, model.degree)
+            if degree != model.degree:
+                model = build(case)
             identity = Identity(resuming.essentials(case), model.degree, identity.drawing)
             known = identity.drawing and identity.drawing == saved.header.get("drawing")
-            model = build(case, saved.mesh(model.mesh) if known else model.mesh)
+            is_stored = known and not saved.header.get("is_split")
+            model = build(case, saved.mesh(model.mesh) if is_stored else model.mesh)
             remade = saved.header["format"] == 1 and bool(identity.drawing)
             resumption = Resumption(
                 saved, remade and resuming.drawing_may_be_the_same(case, folder)

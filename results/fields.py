@@ -67,7 +67,7 @@ class Fields(Mapping[str, fem.Function]):
     """The DOLFINx functions of a solution by name. Under MPI, ask for a field on all ranks."""
 
     def __init__(self, solution: Solution) -> None:
-        self._solution, self._outputs = solution, solution.system.problem.fields
+        self.solution, self._outputs = solution, solution.system.problem.fields
         self._made: dict[str, fem.Function] = {}
         self.outside: OutsideFields | None = solution.outside
 
@@ -78,7 +78,7 @@ class Fields(Mapping[str, fem.Function]):
         if name not in self._outputs:
             raise MissingName(unknown("field", name, self._outputs))
         if name not in self._made:
-            self._made[name] = self._outputs[name](self._solution)
+            self._made[name] = self._outputs[name](self.solution)
             self._made[name].name = name
         return self._made[name]
 

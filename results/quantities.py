@@ -33,9 +33,20 @@ class ByName(Mapping[str, Any]):
         return len(self.quantities)
 
     def __str__(self) -> str:
-        """A table of the quantities; of a series, its last row."""
-        last = row(self.quantities, -1).items()
-        return aligned([(name, formatted(v), unit * (unit != "1")) for name, (v, unit) in last])
+        """A table of the quantities and their errors; of a series, its last row."""
+        rows = with_errors(self.quantities, getattr(self, "errors", {}))
+        return aligned([(n, value, unit * (unit != "1"), error) for n, value, unit, error in rows])
+
+
+def with_errors(quantities: Quantities, errors: Mapping[str, Any]) -> list[tuple[str, ...]]:
+    """The name, last value, unit and error of each quantity, as text. An exact one has no error."""
+    texts = {name: f"± {last_of(error):.1e}" for name, error in errors.items() if last_of(error)}
+    last = row(quantities, -1).items()
+    return [(name, formatted(value), unit, texts.get(name, "")) for name, (value, unit) in last]
+
+
+def last_of(error: float | np.ndarray) -> float:
+    return float(np.ravel(error)[-1])
 
 
 def is_series(quantity: Quantity) -> bool:

@@ -1,11 +1,11 @@
 """What every model returns."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from quasiflux.results.fields import Fields
 from quasiflux.results.pictures.animation import animate
 from quasiflux.results.pictures.curves import draw_curves, families
 from quasiflux.results.pictures.field_pictures import draw_field, draw_mesh
-from quasiflux.results.quantities import ByName, Quantities, is_series, row
+from quasiflux.results.quantities import ByName, Quantities, is_series, last_of, row
 from quasiflux.results.report.run_report import Contents, Picture, write_report
 from quasiflux.results.storage import files
 from quasiflux.results.storage.folder import Folder
@@ -47,6 +47,8 @@ class Result(ByName):
     unknowns: int
     quantities: Quantities
     fields: Fields
+    errors: Mapping[str, Any] = field(default_factory=dict)
+    """The estimated absolute error of each quantity, in its shape. Empty without an estimate."""
     warnings: Sequence[str] = ()
     """Reasons to doubt the numbers."""
     notes: Sequence[str] = ()
@@ -102,10 +104,13 @@ class Result(ByName):
         with Folder(folder, self.mesh.comm) as opened:
             replace(self, streamed=None).write_to(opened, plots)
 
+    def _series(self) -> Quantities:
+        return {n: q for n, q in self.quantities.items() if is_series(q) or not self.axis}
+
     def write_data(self, folder: Folder) -> None:
         """Write the series and the fields."""
-        series = {n: q for n, q in self.quantities.items() if is_series(q) or not self.axis}
-        mpi.on_root(folder.comm, lambda: folder.write("series.csv", files.series_text(series)))
+        text = files.series_text(self._series())
+        mpi.on_root(folder.comm, lambda: folder.write("series.csv", text))
         written = files.FieldFiles(folder)
         for time, fields in self.saved_frames():
             written.add(self.mesh, fields, time)
@@ -133,11 +138,15 @@ class Result(ByName):
         """Write the numbers, then the report, then the summary that marks success."""
         if self.streamed is None:
             self.write_data(folder)
+        if self.errors:
+            errors = files.errors_text(self._series(), self.errors, self.axis)
+            mpi.on_root(folder.comm, lambda: folder.write("errors.csv", errors))
         contents = Contents(
             title=self.model,
             mesh=self.mesh,
             unknowns=self.unknowns,
             quantities=self.quantities,
+            errors=self.errors,
             axis=self.axis,
             warnings=self.warnings,
             notes=self.notes,
@@ -151,6 +160,7 @@ class Result(ByName):
             warnings=[*self.warnings, *failures],
             notes=list(self.notes),
             axis=self.axis,
+            errors={name: last_of(error) for name, error in self.errors.items()},
         )
         mpi.on_root(folder.comm, lambda: folder.write("summary.json", text))
         return replace(self, warnings=[*self.warnings, *failures])

@@ -37,8 +37,9 @@ class Discretisation(SlotLayout):
         self._dense = [
             tuple(filter(None, (p[kind] for p in pairs))) for kind in (_RESIDUAL, _STORAGE)
         ]
-        self._forms = [self._equations(forms) for forms in (problem.residual, problem.storage)]
-        self._jacobians = [self._jacobian(equations) for equations in self._forms]
+        self.forms = [self._equations(forms) for forms in (problem.residual, problem.storage)]
+        """The equations of the residual and of the storage, without empty terms."""
+        self._jacobians = [self._jacobian(equations) for equations in self.forms]
         self.is_linear = self._is_linear()
         self._matrices: dict[Term, Matrix] = {}
         self._operators: dict[int, Operator] = {}
@@ -51,10 +52,10 @@ class Discretisation(SlotLayout):
 
     def _is_linear(self) -> bool:
         """A storage with a part that data may change counts as nonlinear too."""
-        offsets = (symbolic.at_zero(form, self.slots) for _, form in self._forms[_STORAGE])
+        offsets = (symbolic.at_zero(form, self.slots) for _, form in self.forms[_STORAGE])
         return not (
             any(self._holds_unknowns(term.form) for term in chain(*self._jacobians))
-            or any(symbolic.switches_on(form, self.slots) for _, form in chain(*self._forms))
+            or any(symbolic.switches_on(form, self.slots) for _, form in chain(*self.forms))
             or (self.problem.update is not None and any(form is not None for form in offsets))
         )
 
@@ -170,14 +171,14 @@ class Discretisation(SlotLayout):
 
     @cached_property
     def sources(self) -> list[Source]:
-        found = (item for _, form in self._forms[_RESIDUAL] for item in variables_in(form))
+        found = (item for _, form in self.forms[_RESIDUAL] for item in variables_in(form))
         return list(dict.fromkeys(item for item in found if isinstance(item, Source)))
 
     @cached_property
     def _load_terms(self) -> list[tuple[slice, Callable[[float], np.ndarray]]]:
         """The residual where the unknowns vanish, in parts that are cheap to evaluate."""
         parts: list[tuple[slice, Callable[[float], np.ndarray]]] = []
-        for rows, form in self._forms[_RESIDUAL]:
+        for rows, form in self.forms[_RESIDUAL]:
             given = symbolic.at_zero(form, self.problem.unknowns)
             for term in self._terms(symbolic.at_zero(given, self.sources), rows, None):
                 parts.append((self.slots[rows], term.latest_vector))
@@ -216,7 +217,7 @@ class Discretisation(SlotLayout):
     @cached_property
     def _vector_terms(self) -> list[list[Term]]:
         maps = self.problem.entity_maps
-        return [[Term(form, rows, entity_maps=maps) for rows, form in each] for each in self._forms]
+        return [[Term(form, rows, entity_maps=maps) for rows, form in each] for each in self.forms]
 
     def _vector(self, kind: int, x: np.ndarray, t: float) -> np.ndarray:
         self.assign(x, t)

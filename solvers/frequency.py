@@ -33,6 +33,7 @@ class FrequencySolver:
         known: The slots that are no unknowns here.
         inputs: Those of them that are not zero. The storage must not depend on them.
         observed: The slots whose equations are not solved, but evaluated.
+        tolerance: As `reduce` takes it.
     """
 
     def __init__(
@@ -43,7 +44,9 @@ class FrequencySolver:
         known: np.ndarray,
         inputs: np.ndarray,
         observed: np.ndarray,
+        tolerance: float | None = None,
     ) -> None:
+        self._tolerance = tolerance
         self._system, self._inputs, self._is_long = system, inputs, len(omega) > 10
         self._known = known
         self._numbering = system.numbering_without(known)
@@ -73,7 +76,13 @@ class FrequencySolver:
         loads = np.column_stack([self._units, *compress(columns, self._present)])
         if loads.shape[1]:
             self.model = model = reduce(
-                self._numbering, self._stiffness, self._mass, loads, omega, method=self._method
+                self._numbering,
+                self._stiffness,
+                self._mass,
+                loads,
+                omega,
+                self._tolerance,
+                self._method,
             )
             self._observed = [
                 mpi.total(comm, np.column_stack([rows @ vector for vector in model.basis.T]))

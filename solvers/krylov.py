@@ -60,7 +60,7 @@ def reduce(
     """
     positive = omega[omega > 0]
     single = len(np.unique(positive)) <= 1
-    tolerance = tolerance or (1e-10 if single and numbering.size < _SMALL else 1e-4)
+    tolerance = min(tolerance or 1e-4, 1e-10 if single and numbering.size < _SMALL else 1)
     bands = [np.zeros(1)] if (omega == 0).any() else []
     centre = 0.0
     if len(positive):

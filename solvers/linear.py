@@ -107,8 +107,8 @@ class LinearSolver(Closing):
             method is not None and method.solver == "iterative"
         )
         serial, self._solid = numbering.comm.size == 1, numbering.dim == 3
-        self._native = self._definite and serial and not self._solid
-        self._native &= _native_pays(as_operator(matrix), solves + len(numbering.border))
+        self.is_native = self._definite and serial and not self._solid
+        self.is_native &= _native_pays(as_operator(matrix), solves + len(numbering.border))
         self._prefix = f"quasiflux{next(_prefixes)}_"
         self._objects: list[PETSc.Object | PetscMatrix | Border] = []
         self._inserted: list[str] = []
@@ -145,7 +145,7 @@ class LinearSolver(Closing):
         self.close()
         kept: Kept = "all"
         if self._definite:
-            kept = "mirrored" if self._native or self._iterative or self._options else "upper"
+            kept = "mirrored" if self.is_native or self._iterative or self._options else "upper"
         whole = PetscMatrix(self.numbering, operator, kept)
         self._border = Border(self.numbering) if len(self.numbering.border) else None
         count = int(self._border.is_inner.sum()) if self._border else self.numbering.owned
@@ -163,7 +163,7 @@ class LinearSolver(Closing):
             options = _MULTIGRID | {"ksp_type": "cg" if self._definite else "gmres"}
         else:
             options = {"ksp_type": "preonly", "pc_type": "cholesky" if self._definite else "lu"}
-            if self._native:
+            if self.is_native:
                 # The default threshold for a zero pivot is absolute, so it depends on units.
                 options |= {"pc_factor_mat_ordering_type": "metisnd", "pc_factor_zeropivot": 0.0}
             else:

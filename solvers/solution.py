@@ -117,6 +117,10 @@ class Solution:
             return system.residual(self.x[ALL], self.operator_time)
         return system.stiffness(self.operator_time) @ balanced.x[ALL] - balanced.read(system.load)
 
+    def gaps(self) -> np.ndarray | None:
+        """For each own cell, its share of a gap between primal and dual energy, if there is one."""
+        return None
+
     @cached_property
     def outside(self) -> OutsideFields | None:
         """The fields in unmeshed space, if the problem has any. Collective."""

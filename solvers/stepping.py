@@ -40,6 +40,10 @@ class Memory:
     shared: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
     """Arrays that are the same on all ranks."""
 
+    def lacks_a_field(self, count: int) -> bool:
+        """Whether an `ImplicitStepper` wrote it for a problem with fewer fields than these."""
+        return "u" in self.cells and f"u{count - 1 or ''}" not in self.cells
+
 
 def from_cells(space: fem.FunctionSpace, rows: np.ndarray) -> np.ndarray:
     """The dofs of a Lagrange function, from their rows in a Memory."""
@@ -113,7 +117,7 @@ class ImplicitStepper:
     def march(self, done: int = 0, memory: Memory | None = None) -> Generator[StepSolution]:
         """Only the storage of the initial values matters, except under Crank-Nicolson."""
         system, grid, scheme = self.system, self.grid, self.scheme
-        weights = _weights(np.diff(grid), scheme, self.breaks)
+        weights = step_weights(np.diff(grid), scheme, self.breaks)
         implicit = 0.5 if scheme == "crank-nicolson" else 1.0
         x, previous = self._start(memory)
         with ExitStack() as stack:
@@ -204,8 +208,7 @@ class ImplicitStepper:
     def _recall(self, memory: Memory, name: str) -> np.ndarray:
         system, x = self.system, np.zeros(self.system.size)
         for number, field in enumerate(system.fields):
-            if (rows := memory.cells.get(f"{name}{number or ''}")) is None:
-                raise InputError("the checkpoint lacks an unknown. Solve again without --resume.")
+            rows = memory.cells[f"{name}{number or ''}"]
             x[system.slots[field]] = from_cells(field.function_space, rows)
         x[system.remembered] = memory.shared.get(name, ())
         return x
@@ -219,7 +222,7 @@ def breaks_at(grid: np.ndarray, jumps: Sequence[float]) -> np.ndarray:
     return breaks[:-2]
 
 
-def _weights(steps: np.ndarray, scheme: Scheme, breaks: np.ndarray | None) -> np.ndarray:
+def step_weights(steps: np.ndarray, scheme: Scheme, breaks: np.ndarray | None) -> np.ndarray:
     """For each step, the factors of the new, last and older u in the time derivative."""
     # Steps that differ by round-off alone share one matrix.
     order = np.argsort(steps)
@@ -269,7 +272,7 @@ class _StepSolvers(Closing):
             idle = [key for key in self._held if self._is_changing or not self._left[key]]
             if not idle and len(self._held) == _MOST_FACTORS:
                 idle = [min(self._held, key=self._left.__getitem__)]
-            if idle and solves < 10:
+            if idle and (solves < 50 or self._held[idle[0]][0].is_native):
                 solver = self._held.pop(idle[0])[0]
                 self._held[shift] = solver, operator
                 solver.update(operator)

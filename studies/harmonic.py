@@ -1,8 +1,9 @@
 """The harmonic driver: one frequency, or a sweep."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
 from functools import lru_cache
+from typing import cast
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from quasiflux.circuits.circuit import Circuit
 from quasiflux.circuits.export import Network
 from quasiflux.core.errors import InputError
 from quasiflux.core.frequencies import Frequencies
+from quasiflux.core.inputs import Input
 from quasiflux.core.method import Method
 from quasiflux.core.progress import progress
 from quasiflux.core.quantity import Quantity
@@ -45,14 +47,26 @@ def solve_harmonic(
 
 
 def harmonic_result(
-    problem: Problem, frequency: float | tuple[float, ...], method: Method | None
+    problem: Problem,
+    frequency: float | tuple[float, ...],
+    method: Method | None,
+    tolerance: float | None = None,
 ) -> Result:
-    found = sweep(problem, np.atleast_1d(frequency), method)
+    """`tolerance` is that of a reduced model, if it is to be tighter than the default."""
+    found = _sweep(problem, np.atleast_1d(frequency), method or Method(), tolerance)
     return found if isinstance(frequency, tuple) else found.single()
 
 
-def sweep(problem: Problem, frequency: np.ndarray, method: Method | None = None) -> Sweep:
-    wired = _WiredField(problem, 2 * np.pi * frequency, method or Method())
+def as_sweep[Study: Input](run: Callable[[Study], Result], study: Study) -> Sweep:
+    """Run a study as a sweep, even if it has one frequency."""
+    frequencies = tuple(np.atleast_1d(dict(study)["frequency"]).tolist())
+    return cast(Sweep, run(study.model_copy(update={"frequency": frequencies})))
+
+
+def _sweep(
+    problem: Problem, frequency: np.ndarray, method: Method, tolerance: float | None
+) -> Sweep:
+    wired = _WiredField(problem, 2 * np.pi * frequency, method, tolerance)
     solved = lru_cache(1)(lambda value: wired.solve(2 * np.pi * value))
     rows, impedances = [], []
     with progress("Evaluating", len(frequency)) as advance:
@@ -74,7 +88,9 @@ def sweep(problem: Problem, frequency: np.ndarray, method: Method | None = None)
 class _WiredField:
     """The field's response at its ports, which the circuit then closes at each frequency."""
 
-    def __init__(self, problem: Problem, omega: np.ndarray, method: Method) -> None:
+    def __init__(
+        self, problem: Problem, omega: np.ndarray, method: Method, tolerance: float | None
+    ) -> None:
         system, none = Discretisation(problem), np.empty(0, dtype=int)
         if not system.is_linear:
             raise InputError("phasors need a linear problem. Solve this one at 0 Hz, or in time.")
@@ -84,7 +100,9 @@ class _WiredField:
             (self._slots[: len(circuit.terminals)], circuit.ports) if circuit else (none, none)
         )
         self.ports = tuple(circuit.terminals[k].name for k in ports.tolist()) if circuit else ()
-        self._solver = FrequencySolver(system, omega, method, self._slots, fed[ports], fed)
+        self._solver = FrequencySolver(
+            system, omega, method, self._slots, fed[ports], fed, tolerance
+        )
 
     def solve(self, omega: float) -> tuple[Solution, np.ndarray]:
         """The solution, and the impedance matrix of the ports."""

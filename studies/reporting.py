@@ -1,8 +1,11 @@
 """From a solution to what users see of it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
+from typing import NamedTuple
+
+import numpy as np
 
 from quasiflux.core import mpi
 from quasiflux.core.errors import InputError
@@ -12,16 +15,37 @@ from quasiflux.results.fields import Fields
 from quasiflux.results.result import Result
 from quasiflux.results.storage.folder import Folder
 from quasiflux.results.storage.recorder import Recorder
-from quasiflux.solvers.problem import Problem
+from quasiflux.results.sweep import Sweep
+from quasiflux.solvers.problem import Output, Problem
 from quasiflux.solvers.solution import Solution
 
 type Out = str | PathLike[str] | None
 
 
-def measure(solution: Solution) -> Quantities:
-    """All outputs of the problem. Collective."""
+class Run(NamedTuple):
+    """A result, with what an estimate of its errors needs besides."""
+
+    result: Result
+    rows: Sequence[int]
+    """A few rows of its series, for which there are solutions."""
+    solution_at: Callable[[int], Solution]
+    steps: Mapping[str, np.ndarray]
+    """In time, the quantities after every step, whether it ends a row or not."""
+
+    @classmethod
+    def of(cls, result: Result) -> "Run":
+        """For a single solve or a sweep."""
+        if not isinstance(result, Sweep):
+            return cls(result, [0], lambda _: result.fields.solution, {})
+        order = np.argsort(result["frequency"])
+        rows = order[np.unique(np.linspace(0, len(order) - 1, 6).round().astype(int))]
+        return cls(result, rows.tolist(), lambda row: result.fields_at(row).solution, {})
+
+
+def measure(solution: Solution, outputs: Sequence[Output] | None = None) -> Quantities:
+    """Some outputs of the problem, or all. Collective."""
     found: Quantities = {}
-    for output in solution.system.problem.outputs:
+    for output in solution.system.problem.outputs if outputs is None else outputs:
         if not isinstance(values := output(solution), dict):
             raise InputError("each output must be an Integral, or Probes(...).of(fields).")
         found |= values

@@ -1,30 +1,30 @@
 """The transient driver: the one time loop, which every transient model runs through."""
 
-import warnings
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
-from quasiflux.core.errors import AccuracyWarning, ConvergenceError, InputError, listing
+from quasiflux.core.errors import ConvergenceError, InputError, announce, listing
 from quasiflux.core.inputs import validated
 from quasiflux.core.method import Method
 from quasiflux.core.progress import progress
 from quasiflux.core.quantity import Quantities, Quantity
+from quasiflux.core.schedule import Schedule
 from quasiflux.core.timing import TimeStudy
-from quasiflux.core.units import engineering
 from quasiflux.results.fields import Fields
 from quasiflux.results.result import Result
 from quasiflux.results.step import Step
 from quasiflux.results.storage.recorder import Progress, Recorder
 from quasiflux.solvers.discretisation import Discretisation
-from quasiflux.solvers.problem import Problem
+from quasiflux.solvers.problem import Output, Problem
 from quasiflux.solvers.solution import Solution
 from quasiflux.solvers.stepping import ImplicitStepper, Scheme, Stepper, breaks_at
 from quasiflux.studies.reporting import (
     Out,
+    Run,
     measure,
     result_of,
     saved_run,
@@ -53,12 +53,15 @@ def solve_transient(
         out: A folder to stream the steps to.
     """
     study = validated(TimeStudy, {"end_time": end_time, "time_step": time_step, "times": times})
+    if study.chooses_steps:
+        raise InputError("give time_step too, or times. Only models choose their own steps.")
     grid = study.grid()
 
     def solve(checked: Problem) -> Result:
         system = Discretisation(checked)
         stepper = ImplicitStepper(system, grid, scheme, method or Method(), breaks_at(grid, jumps))
-        return saved_run(partial(Transient(stepper).run, study.frames), out, system.comm)
+        transient = Transient(stepper, Schedule.of(grid))
+        return saved_run(lambda files: transient.run(study.frames, files).result, out, system.comm)
 
     return solved_for_a_user(problem, solve)
 
@@ -68,41 +71,57 @@ class Transient[S: Solution]:
     """A run that is ready to start."""
 
     stepper: Stepper[S]
+    schedule: Schedule
+    order: int = 1
+    """That of the time scheme."""
     integrals: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     """Running integrals over time: for each name, its integrand and unit."""
+    means: tuple[str, ...] = ()
+    """The quantities that are means over a step, and so over all steps of a row."""
+    counts: tuple[str, ...] = ()
+    """Those that add up over the steps of a row."""
     conclude: Callable[[Quantities], Quantities] = lambda _: {}
     """Whole-run quantities, from the series."""
-    watched: tuple[str, ...] = ()
-    """Quantities that the last steps must follow smoothly."""
-    noise: Callable[[Step], float] = lambda _: 0.0
-    """From the last step, the size below which those count as zero."""
 
     def steps(self) -> Generator[Step]:
-        """Hand out the steps one by one."""
+        """Hand out the rows one by one."""
         system = self.stepper.system
-        for text in system.problem.warnings if system.comm.rank == 0 else ():
-            warnings.warn(text, AccuracyWarning, stacklevel=3)
-        return (_as_step(solution) for solution in self.stepper.march(0, None))
+        announce(system.problem.warnings if system.comm.rank == 0 else ())
+        pairs = zip(self.stepper.march(0, None), self.schedule.is_row, strict=True)
+        return (_as_step(solution) for solution, is_row in pairs if is_row)
 
-    def run(self, frames: int, recorder: Recorder | None) -> Result:
-        """Take all steps. Only one row of numbers a step stays in memory."""
-        stepper, count = self.stepper, len(self.stepper.grid) - 1
+    def run(self, frames: int = 1, recorder: Recorder | None = None, is_trial: bool = False) -> Run:
+        """Take all steps. One row of numbers a step stays in memory, and a few solutions.
+
+        A trial measures everything between the rows too, which tells where to divide steps.
+        """
+        stepper, system, grid = self.stepper, self.stepper.system, self.schedule.grid
+        ends = np.r_[0, 1 + np.flatnonzero(self.schedule.is_row)]
+        """The number of steps up to each row."""
+        count = len(ends) - 1
         saved = set(np.linspace(count, 1, min(frames, count)).round().astype(int).tolist())
-        start = recorder.restore(stepper.system.mesh) if recorder else Progress()
-        done, table = start.steps, np.empty((0, 0))
+        start = recorder.restore(system.mesh, len(system.fields)) if recorder else Progress()
+        done, table, kept = start.steps, np.empty((0, 0)), dict[int, Solution]()
+        to_keep, first = _compared_rows(self.schedule), int(ends[done])
+        between: list[list[Output]] = []
         with (
-            closing(stepper.march(done, start.memory)) as solutions,
-            progress("Stepping", count - done) as advance,
+            closing(stepper.march(first, start.memory)) as solutions,
+            progress("Stepping", len(grid) - 1 - first) as advance,
         ):
-            for index, solution in enumerate(solutions, done + 1):
+            for index, solution in enumerate(solutions, first + 1):
                 step = _as_step(solution)
-                row = dict(step.quantities)
+                if is_trial or not len(table) or index == ends[done + 1]:
+                    row = dict(step.quantities)
+                else:
+                    between = between or [self._needed_between_rows(solution)]
+                    row |= measure(solution, between[0]) | {"time": Quantity(step.time, "s")}
                 if not len(table):
                     names = [*row, *self.integrals]
-                    table = np.zeros((count + 1, len(names)))
+                    table, rows = np.zeros((len(grid), len(names))), np.zeros((count, len(names)))
                     if recorder and start.series:
                         earlier = _by_name(start.series, names)
-                        table[1 : done + 1] = np.transpose([q.value for q in earlier.values()])
+                        rows[:done] = np.transpose([q.value for q in earlier.values()])
+                        table[first] = rows[done - 1]
                         recorder.rewrite_series(earlier)
                 before = dict(zip(names, table[index - 1].tolist(), strict=True))
                 weight = solution.end_weight if index > 1 else 1.0
@@ -112,41 +131,46 @@ class Transient[S: Solution]:
                 table[index] = [quantity.value for quantity in row.values()]
                 if not np.isfinite(table[index]).all():
                     raise ConvergenceError(f"the solution is not finite at t = {step.time:g} s.")
+                advance()
+                if index < ends[done + 1]:
+                    continue
+                if index > ends[done] + 1:
+                    row |= self._gathered(row, table[ends[done] : index + 1])
+                rows[done] = [quantity.value for quantity in row.values()]
+                kept |= {done: solution} if done in to_keep else {}
+                done += 1
                 if recorder:
                     remember = partial(stepper.remember, solution)
-                    recorder.record(index, step, row, index in saved, index == count, remember)
-                advance()
-        series = {name: Quantity(table[1:, i], row[name].unit) for i, name in enumerate(names)}
-        doubts = list(self._coarse_steps(series, self.noise(step)))
-        result = result_of(solution, series | self.conclude(series), "time", doubts)
-        if recorder is None:
-            return result
-        written = recorder.files.written.get("fields", [])
-        streamed = [(t, recorder.folder.path / name) for t, name in written]
-        return replace(result, notes=[*result.notes, *recorder.notes], streamed=streamed)
+                    recorder.record(done, step, row, done in saved, done == count, remember)
+        series = {name: Quantity(rows[:, i], row[name].unit) for i, name in enumerate(names)}
+        result = result_of(solution, series | self.conclude(series), "time")
+        if recorder:
+            written = recorder.files.written.get("fields", [])
+            streamed = [(t, recorder.folder.path / name) for t, name in written]
+            result = replace(result, notes=[*result.notes, *recorder.notes], streamed=streamed)
+        return Run(result, list(kept), kept.__getitem__, dict(zip(names, table[1:].T, strict=True)))
 
-    def _coarse_steps(self, series: Quantities, noise: float) -> Iterator[str]:
-        """Warnings where the solution changes faster than its steps, whatever the waveforms do."""
-        steps = np.diff(self.stepper.grid)
-        for name, (integrand, _) in self.integrals.items():
-            parts = np.abs(np.diff(series[name].value, prepend=0))
-            rates = np.abs(np.r_[0, series[integrand].value])
-            brief = parts[:-1][np.maximum(rates[:-2], rates[2:]) < 0.7 * rates[1:-1]]
-            if brief.sum() > 0.05 * parts.sum():
-                yield (
-                    f"The time step is too long for {name}, which may be far off: "
-                    f"{brief.sum() / parts.sum():.0%} of it falls into bursts that are over within "
-                    "a step. Take shorter steps after each jump, or give the drive a rise time."
-                )
-        for name in self.watched if len(steps) > 2 else ():
-            values = series[name].value
-            slopes = np.diff(values[-3:]) / steps[-2:]
-            if abs(slopes[1] - slopes[0]) * steps[-1] > 0.25 * np.abs(values).max() + noise:
-                yield (
-                    f"The time step of {engineering(steps[-1], 's')} is too long for the solution: "
-                    f"{name} bends sharply within the last two steps, so the final values may be "
-                    "far off. Take shorter steps."
-                )
+    def _needed_between_rows(self, solution: Solution) -> list[Output]:
+        names = {*self.means, *self.counts, *(name for name, _ in self.integrals.values())}
+        outputs = solution.system.problem.outputs if names else ()
+        return [output for output in outputs if not names.isdisjoint(output(solution))]
+
+    def _gathered(self, row: Quantities, table: np.ndarray) -> Quantities:
+        """The means and counts of a row, from the last row and the steps since."""
+        columns = dict(zip(row, table[1:].T, strict=True))
+        shares = np.diff(table[:, 0]) / np.ptp(table[:, 0])
+        found = {name: float(shares @ columns[name]) for name in self.means}
+        found |= {name: float(columns[name].sum()) for name in self.counts}
+        return {name: Quantity(value, row[name].unit) for name, value in found.items()}
+
+
+def _compared_rows(schedule: Schedule) -> set[int]:
+    """The rows whose fields an estimate looks at. They crowd where layers are thin."""
+    rows = schedule.rows
+    early = np.geomspace(1, len(rows), 5)[:3] - 1
+    spread = (len(rows) - 1) * np.array([0.17, 0.38, 0.55, 0.79, 1])
+    after_jumps = np.searchsorted(rows, schedule.restarts[:2], side="right")
+    return set(np.r_[early, spread, after_jumps].round().astype(int).tolist())
 
 
 def _by_name(stored: Quantities, names: list[str]) -> Quantities:

@@ -33,3 +33,9 @@ def drawing(folder):
 def pytest_collection_modifyitems(items):
     """The longest test goes first, so that the other worker does not wait for it at the end."""
     items.sort(key=lambda item: item.name != "test_ranks_agree")
+
+
+@pytest.fixture
+def given_meshes_solved_once(monkeypatch):
+    """For tests of the numbers on given cells and steps, where an estimate would only cost time."""
+    monkeypatch.setattr("quasiflux.studies.adaptive.LARGE_MESH", 0)

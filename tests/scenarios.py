@@ -8,6 +8,7 @@ from pathlib import Path
 import quasiflux as qf
 from quasiflux.core.mpi import WORLD
 from quasiflux.geometry import Disc, Polygon, draw, grid, upsetter
+from quasiflux.studies import adaptive
 
 STEEL, COPPER = qf.Material(5e6, 100), qf.Material(5.8e7)
 
@@ -116,6 +117,25 @@ def diffusion_with_a_rank_without_panels():
     ).solve()
 
 
+def diffusion_refined_in_space_and_time():
+    corner = [(0, 0), (1, 0), (1, 1), (-1, 1), (-1, -1), (0, -1)]
+    mesh = draw([Polygon("a", corner, {"rim": range(6)})], size=0.7, grading=False)
+    model = qf.Diffusion(
+        mesh, {"a": {"source": "t"}}, {"rim": {"value": 0}}, probes={"p": (-0.1, 0.1)}
+    )
+    return model.solve(1, 0.25, tolerance=3e-3)
+
+
+def eddy_on_a_drawing():
+    bar = Polygon("iron", [(3, -2), (5, -2), (5, 2), (3, 2)])
+    regions = {
+        "wire": {"conductivity": 5.8e7, "current": 1},
+        "iron": {"relative_permeability": 100},
+    }
+    mesh = draw([Disc("wire", (0, 0), 2), bar], "mm")
+    return qf.EddyCurrent(mesh, regions, exterior={"return_radius": 1}).solve(1e4, tolerance=1e-4)
+
+
 def sandpile():
     sources = [{"position": (0.5, 0.5), "rate": 0.2}]
     regions, walls = {"domain": {"slope": 1, "source": "0.1 * x"}}, {"left": {"wall": True}}
@@ -176,12 +196,20 @@ SCENARIOS = {
     if getattr(value, "__module__", None) == __name__ and not name.startswith("_")
 }
 
+ESTIMATED = (
+    *("ports", "ports_on_two_triangles", "eddy_rotor_in_a_box", "diffusion_on_an_interval"),
+    *("diffusion_in_a_cube", "diffusion_with_a_rank_without_panels", "obstacle_on_two_triangles"),
+    *("sandpile", "pipe_between_plates"),
+)
+"""The given meshes whose errors are estimated. Three ranks on few cores make that slow."""
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", qf.AccuracyWarning)
     out, found = Path(sys.argv[1]), {}
     for name in sys.argv[2:] or SCENARIOS:
+        adaptive.LARGE_MESH = 100_000 * (name in ESTIMATED)
         result = SCENARIOS[name]()
         result.save(out / name, plots=False)
-        found[name] = dict(result), result.units, list(result.warnings)
+        found[name] = dict(result), result.units, list(result.warnings), result.errors
     if WORLD.rank == 0:
         (out / "results.pickle").write_bytes(pickle.dumps(found))

@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pytest
 import pyvista
 
 from support import ROOT, python
@@ -13,6 +14,7 @@ def field_norms(folder):
     return {name: np.linalg.norm(grid[name].astype(float)) for name in grid.point_data}
 
 
+@pytest.mark.long
 def test_ranks_agree(tmp_path):
     runs = {}
     for ranks in (1, 2, 3):
@@ -20,15 +22,20 @@ def test_ranks_agree(tmp_path):
         assert done.returncode == 0, done.stderr
         runs[ranks] = pickle.loads((tmp_path / str(ranks) / "results.pickle").read_bytes())
     for ranks in (2, 3):
-        for scenario, (serial, units, warnings) in runs[1].items():
-            parallel, _, parallel_warnings = runs[ranks][scenario]
+        for scenario, (serial, units, warnings, errors) in runs[1].items():
+            parallel, _, parallel_warnings, parallel_errors = runs[ranks][scenario]
             assert list(parallel) == list(serial)
             assert parallel_warnings == warnings
             for name, value in serial.items():
                 # A quantity that vanishes by symmetry is compared with the others of its unit.
                 scale = max(np.abs(serial[n]).max() for n in serial if units[n] == units[name])
                 difference = np.abs(parallel[name] - value).max()
-                assert difference <= 1e-8 * scale + 1e-14, (ranks, scenario, name)
+                share = 1e-7 if scenario == "eddy_on_a_drawing" else 1e-8  # Its reduced model's.
+                assert difference <= share * scale + 1e-14, (ranks, scenario, name)
+            for name, stated in errors.items():
+                scale = max(np.abs(serial[n]).max() for n in serial if units[n] == units[name])
+                difference = np.abs(parallel_errors[name] - stated).max()
+                assert difference <= 0.05 * np.max(stated) + 1e-7 * scale + 1e-14, (scenario, name)
             expected, found = (field_norms(tmp_path / str(n) / scenario) for n in (1, ranks))
             for name, norm in expected.items():
                 assert abs(found[name] - norm) <= 1e-4 * norm + 1e-9, (ranks, scenario, name)

@@ -29,7 +29,9 @@ def errors(h: float) -> dict[str, float]:
     samples = lagrange(2, 6).points
     truth = exact(np.moveaxis(map_points(mesh.element, mesh.nodes, samples), -1, 0))
     plain, local, whole = (
-        np.abs(values_at(model.solve(shift=shift).fields["u"], samples)[..., 0] - truth)
+        np.abs(
+            values_at(model.solve(shift=shift, estimate=False).fields["u"], samples)[..., 0] - truth
+        )
         for shift in ("none", "local", "global")
     )
     found = {"vertices": plain[:, :3], "cells": plain, "local shift": local, "global shift": whole}

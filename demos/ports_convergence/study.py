@@ -44,7 +44,9 @@ def errors(h: float) -> dict[str, float]:
     mesh = qf.geometry.grid((0, 0), (1, 1), [round(1 / h)] * 2, degree=1)
     ports = {"top": qf.Current(CURRENT), "bottom": qf.Ground()}
     model = qf.AxisymmetricPorts(mesh, {"domain": MATERIAL}, ports)
-    u = model.solve(FREQUENCY, formulation="mixed", axis="zero-layer").fields["stream_function"]
+    u = model.solve(FREQUENCY, formulation="mixed", axis="zero-layer", estimate=False).fields[
+        "stream_function"
+    ]
     space = u.function_space
     interpolant = function(space, exact(space.tabulate_dof_coordinates()[:, 0])[0])
     found = {}

@@ -1,4 +1,4 @@
-// The unit square, cut regularly into 60 x 60 squares unless regular = 0.
+// The unit square, cut regularly into 30 x 30 squares unless regular = 0.
 DefineConstant[ regular = 1 ];
 Point(1) = {0, 0, 0};
 Point(2) = {1, 0, 0};
@@ -10,7 +10,7 @@ EndFor
 Curve Loop(1) = {1:4};
 Plane Surface(1) = {1};
 If (regular)
-  Transfinite Curve{1:4} = 61;
+  Transfinite Curve{1:4} = 31;
   Transfinite Surface{1} Right;
 EndIf
 Physical Surface("table") = {1};

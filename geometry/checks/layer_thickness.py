@@ -13,7 +13,7 @@ from quasiflux.geometry.outline import Outline, outline
 from quasiflux.geometry.refining.plane_layers import allowance
 from quasiflux.geometry.resolution import Resolution
 
-_THICKEST = {1: 0.33, 2: 1.0, 3: 1.5}
+_THICKEST = {1: 0.33, 2: 1.0, 3: 1.5, 4: 2.5, 5: 3.5}
 """The thickest cell at the surface, in depths, that keeps a layer's energy within about 0.5 %."""
 _TOLERATED = 0.01
 """The share of a surface that may be coarser."""

@@ -20,11 +20,14 @@ _HIGHEST_ORDER = {1: 1, 2: 3, 3: 2}
 _HALVES = ([0, 1, 2], [0, 2, 3]), ([0, 1, 3], [1, 2, 3])
 
 
-def extract(gmsh: Gmsh, scale: float, physical: Mapping[int, int] | None = None) -> Triangulation:
+def extract(
+    gmsh: Gmsh, scale: float, physical: Mapping[int, int] | None = None, order: int = 0
+) -> Triangulation:
     """Every cell of the highest dimension. Quadrilaterals are split into triangles.
 
     The result keeps gmsh's coordinates; `scale`, the metres in their unit, is for messages.
     `physical` gives the group of each element, where that of its entity does not tell.
+    Without an `order`, cells are as curved as gmsh has them, up to what files may hold.
     """
     mesh = gmsh.model.mesh
     dim = next((d for d in (3, 2, 1) if len(mesh.getElementTypes(d))), 0)
@@ -34,7 +37,7 @@ def extract(gmsh: Gmsh, scale: float, physical: Mapping[int, int] | None = None)
     row = _RowFinder(node_tags)
     points = coordinates.reshape(-1, 3)
     kinds = {kind: mesh.getElementProperties(kind) for kind in mesh.getElementTypes(dim)}
-    order = min(max(details[2] for details in kinds.values()), _HIGHEST_ORDER[dim])
+    order = order or min(max(details[2] for details in kinds.values()), _HIGHEST_ORDER[dim])
 
     blocks, quadrilaterals = [], 0
     for entity, tag in physical_groups.entity_tags(gmsh, dim).items():
@@ -50,7 +53,7 @@ def extract(gmsh: Gmsh, scale: float, physical: Mapping[int, int] | None = None)
                 )
     cells, nodes, tags, numbers = (np.concatenate(part) for part in zip(*blocks, strict=True))
 
-    if order == 3:
+    if (dim, order) == (2, 3):
         # gmsh's place for the inner node costs cubic elements half an order of convergence.
         nodes[:, 9] = nodes[:, 3:9].sum(axis=1) / 4 - nodes[:, :3].sum(axis=1) / 6
 

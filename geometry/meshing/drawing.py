@@ -13,6 +13,8 @@ from quasiflux.geometry.mesh import Mesh
 from quasiflux.geometry.meshing.recipe import Recipe, sized_mesh
 from quasiflux.geometry.meshing.sizing import Sizes, choose_sizes
 from quasiflux.geometry.options import MeshOptions
+from quasiflux.geometry.refining.bisection import halve_around
+from quasiflux.geometry.refining.curves import on_curves
 from quasiflux.geometry.refining.formulas import add_details
 from quasiflux.geometry.refining.plane_layers import add_layers
 from quasiflux.geometry.refining.surface_layers import add_surface_layers
@@ -21,6 +23,11 @@ from quasiflux.geometry.resolution import Resolution
 from quasiflux.geometry.triangulation import Triangulation
 
 import dolfinx
+
+_HIGHEST_ORDER = {1: 1, 2: 4, 3: 2}
+"""The degree to which cells are curved at most, by dimension."""
+_MOST_CURVES = 300
+"""With more, the curves set the number of cells, and a high degree only adds unknowns."""
 
 
 class Drawing(Mesh):
@@ -38,6 +45,8 @@ class Drawing(Mesh):
         self.regions, self.boundaries = self._draft.regions, self._draft.boundaries
         self.notes, self.cautions = self._draft.notes, self._draft.cautions
         self.is_open = options.grading
+        is_simple = comm.bcast(recipe and _is_simple(recipe))
+        self.suits_high_degree = options.grading and options.size is None and is_simple
         self.bounds, self.digest = self._draft.bounds, comm.bcast(recipe and recipe.digest)
 
     @property
@@ -53,6 +62,10 @@ class Drawing(Mesh):
         return self._plain.domain
 
     @cached_property
+    def order(self) -> int:  # type: ignore[override]
+        return self._plain.order
+
+    @cached_property
     def cell_tags(self) -> dolfinx.mesh.MeshTags:
         return self._plain.cell_tags
 
@@ -65,20 +78,42 @@ class Drawing(Mesh):
         if self._latest is None or self._latest[0] != resolution:
             with progress("Meshing"):
                 whole = mpi.on_root(self.comm, lambda: self._mesh(resolution))
-                self._latest = resolution, distribute(whole, self.comm, self.degree)
+                if resolution.is_estimated and self.is_open:
+                    mesh = distribute(whole, self.comm, self.degree, order=self._order(resolution))
+                else:
+                    mesh = distribute(whole, self.comm, self.degree)
+                if resolution.is_estimated and not self.is_open:
+                    mesh.source = mpi.on_root(self.comm, lambda: self._exact(whole, resolution))
+                    mesh.order = self._order(resolution)
+            self._latest = resolution, mesh
         return self._latest[1]
+
+    def _order(self, resolution: Resolution) -> int:
+        return min(resolution.degree, _HIGHEST_ORDER[self.dim])
+
+    def _exact(self, mesh: Triangulation | None, resolution: Resolution) -> Triangulation:
+        """The cells of a plane mesh, so curved that they cannot be told from the drawing."""
+        assert self._recipe is not None and mesh is not None
+        if mesh.dim != 2 or self._recipe.coarse.order == 1:
+            return mesh
+        return on_curves(mesh, self._recipe.nearest, 4 if resolution.degree == 1 else 6)
 
     def _mesh(self, resolution: Resolution) -> Triangulation:
         recipe, options = self._recipe, self._options
         assert recipe is not None
         size = options.size and options.size / recipe.scale
         keep_nodes = not options.grading and size is None
-        for _ in range(3):
+        will_be_split = resolution.is_estimated and options.grading
+        resolution = replace(resolution, is_estimated=will_be_split)
+        is_solid = self.dim == 3
+        for attempt in range(3):
             sizes = choose_sizes(recipe.coarse, resolution, recipe.scale, size, options.grading)
-            sizes = sizes.scaled(1 / resolution.refinement)
             levels = _levels(recipe.coarse, sizes) if resolution.nested else 0
-            order = 3 if levels else resolution.degree
-            mesh = sized_mesh(recipe, sizes.scaled(2**levels), order, keep_nodes)
+            order = 3 if levels else min(self._order(resolution), 3)
+            if will_be_split and is_solid and not attempt and recipe.coarse.order > 1:
+                order = 4
+            coarsening = 2 if will_be_split and not levels else 1
+            mesh = sized_mesh(recipe, sizes.scaled(2**levels), order, keep_nodes, coarsening)
             mesh = mesh.unfolded(1e-5 * self.extent)  # Cusps always hold a few slivers.
             folded = mesh.folded()
             if not len(folded):
@@ -90,14 +125,23 @@ class Drawing(Mesh):
                 "curves touch or leave a very thin gap. Open the gap, give a smaller mesh.size, "
                 "or use degree = 1."
             )
+        if will_be_split:
+            mesh = self._exact(mesh, resolution)
         if levels:
-            return refined(mesh, levels)
+            return refined(mesh, levels - will_be_split, mesh.order if will_be_split else 1)
         if not options.grading:
             return mesh
+        if resolution.points:
+            mesh = halve_around(mesh, np.array(resolution.points))
         mesh = add_details(mesh, resolution)
         if mesh.dim == 2:
             return add_layers(mesh, resolution)
         return add_surface_layers(mesh, resolution)
+
+
+def _is_simple(recipe: Recipe) -> bool:
+    few = len(np.unique(recipe.coarse.facet_tags)) <= _MOST_CURVES
+    return recipe.coarse.dim == 2 and few and not (recipe.has_sizes or recipe.prescribed)
 
 
 def _levels(coarse: Triangulation, sizes: Sizes) -> int:

@@ -35,6 +35,8 @@ class Recipe:
     """A coarse, curved mesh in the units of the drawing, which ignores its own sizes."""
     prescribed: tuple[int, ...] = ()
     """The curves whose nodes the drawing fixes."""
+    has_sizes: bool = False
+    """Whether the drawing asks for cells of some size."""
 
     @property
     def coarse(self) -> Triangulation:
@@ -46,6 +48,14 @@ class Recipe:
         placed = mesh.placed(self.scale, self.origin).noting(*self.notes)
         return replace(placed, cautions=self.coarse.cautions)
 
+    def nearest(self, curve: int, points: np.ndarray) -> np.ndarray:
+        """The nearest points on a curve of a plane drawing, in metres."""
+        if self.gmsh.model.getType(1, curve) == "Line":
+            return points
+        drawn = np.pad((points - self.origin) / self.scale, ((0, 0), (0, 1)))
+        found = np.reshape(self.gmsh.model.getClosestPoint(1, curve, drawn.ravel())[0], (-1, 3))
+        return found[:, :2] * self.scale + self.origin
+
 
 def with_draft(recipe: Recipe) -> Recipe:
     """The recipe with its draft mesh. A geometry that the draft shows to be unsound is refused."""
@@ -53,7 +63,12 @@ def with_draft(recipe: Recipe) -> Recipe:
         dim = gmsh.model.getDimension()
         if dim < 1:
             raise InputError(f"{gmsh.subject} draws nothing. Add a Plane Surface.")
-        own_settings.keep_only_refinements(gmsh)
+        has_sizes = bool(
+            own_settings.keep_only_refinements(gmsh)
+            or any(gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)))
+            or gmsh.option.getNumber("Mesh.MeshSizeMax") < 1e20
+            or gmsh.option.getNumber("Mesh.MeshSizeFactor") < 1
+        )
         box = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))
         gmsh.model.mesh.field.setAsBackgroundMesh(0)
         gmsh.set_options(
@@ -73,7 +88,7 @@ def with_draft(recipe: Recipe) -> Recipe:
     placed = coarse.placed(recipe.scale, recipe.origin)
     require_sound(placed)
     coarse = replace(coarse, cautions=coarse.cautions + hairline_gaps(placed))
-    return replace(recipe, draft=coarse, prescribed=tuple(prescribed))
+    return replace(recipe, draft=coarse, prescribed=tuple(prescribed), has_sizes=has_sizes)
 
 
 def _makes_tetrahedra(gmsh: Gmsh) -> bool:
@@ -85,10 +100,13 @@ def _makes_tetrahedra(gmsh: Gmsh) -> bool:
         ]
 
 
-def sized_mesh(recipe: Recipe, sizes: Sizes, order: int, keep_nodes: bool) -> Triangulation:
+def sized_mesh(
+    recipe: Recipe, sizes: Sizes, order: int, keep_nodes: bool, coarsening: float = 1.0
+) -> Triangulation:
     """A mesh with at most these sizes, in metres.
 
     Nodes that the drawing fixes stay where they are fine enough, and with `keep_nodes` everywhere.
+    `coarsening` multiplies all sizes, the drawing's own too.
     """
     coarse, prescribed = recipe.coarse, list(recipe.prescribed)
     with recipe.gmsh.copy() as gmsh:
@@ -113,6 +131,8 @@ def sized_mesh(recipe: Recipe, sizes: Sizes, order: int, keep_nodes: bool) -> Tr
                 sizes.cells_around_circle, gmsh.option.getNumber("Mesh.MeshSizeFromCurvature")
             )
             gmsh.set_options("Mesh", MeshSizeFromCurvature=around)
+        factor = coarsening * gmsh.option.getNumber("Mesh.MeshSizeFactor")
+        gmsh.set_options("Mesh", MeshSizeFactor=factor)
         _set_precision(gmsh)
         if prescribed and (
             (coarse.dim == 3 and not _makes_tetrahedra(gmsh))
@@ -145,4 +165,4 @@ def _generate(recipe: Recipe, gmsh: Gmsh, dim: int, order: int) -> Triangulation
                 f"gmsh left entity {entity} of dimension {dim} without cells. "
                 "Check that its outline is closed and does not cross itself."
             )
-    return extract(gmsh, recipe.scale)
+    return extract(gmsh, recipe.scale, order=order if dim == 3 else 0)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,12 +12,27 @@ from quasiflux.geometry.meshing.corners import Corner, find_corners
 from quasiflux.geometry.resolution import Resolution
 from quasiflux.geometry.triangulation import Triangulation
 
-_ALONG = {1: 200, 2: 24, 3: 10}
-"""Cells along the longest side of the drawing, by dimension."""
-_ACROSS = 5
-"""Cells across a region."""
-_AROUND = 48
-"""Cells around a circle."""
+
+class _Rules(NamedTuple):
+    """The sizes that reach about 1e-4 in integrals."""
+
+    along: float
+    """Cells along the longest side of the drawing."""
+    across: float
+    """Cells across a region."""
+    around: float
+    """Cells around a circle."""
+    growth: float
+    """How fast cells grow with the distance from a finer place."""
+    corner_error: float
+    """The share of a singularity's energy that its smallest cells may miss."""
+    junction_error: float
+    """The same where materials or conditions meet. There we may underrate its strength."""
+
+
+_PLANE = _Rules(24, 5, 48, 0.25, 1e-4, 1e-4)
+_PLANE_AT_HIGH_DEGREE = _Rules(8, 0.5, 16, 0.6, 4e-4, 2e-5)
+_ALONG_LINE, _ALONG_SOLID = 200, 10
 _AROUND_SOLID = 14
 AROUND_DRAFT = {1: 10, 2: 24, 3: 10}
 """Cells around a circle in the coarse mesh that sizes are chosen from, by dimension."""
@@ -27,11 +43,7 @@ _MOST_ALONG_OPEN_OUTLINE = 1000
 _IN_BAND = 12
 """Cells across a band."""
 _MOST_IN_BANDS = 150_000
-_GROWTH = 0.25
-"""How fast cells grow with the distance from a finer place."""
 _GROWTH_SOLID = 0.35
-_CORNER_ERROR = 1e-4
-"""The share of a singularity's energy that its smallest cells may miss."""
 _SMALLEST = 2e-7
 """The smallest cell, relative to the drawing, that gmsh meshes reliably."""
 
@@ -53,6 +65,7 @@ class Sizes:
     """The position of each corner, and the size there."""
     cells_around_circle: float = 0.0
     """How finely gmsh itself is to follow curvature. It is 0 where `borders` see to that."""
+    growth: float = _GROWTH_SOLID
 
     def scaled(self, factor: float) -> "Sizes":
         return replace(
@@ -77,7 +90,9 @@ def choose_sizes(
 ) -> Sizes:
     """Sizes for a drawing whose unit is `scale` metres. `size` is the user's largest cell."""
     fineness = resolution.fineness * (2 if resolution.degree == 1 else 1)
-    sizes = Sizes(draft.extent / _ALONG[draft.dim] / fineness)
+    rules = _PLANE_AT_HIGH_DEGREE if resolution.degree > 3 else _PLANE
+    along = (_ALONG_LINE, rules.along, _ALONG_SOLID)[draft.dim - 1]
+    sizes = Sizes(draft.extent / along / fineness, growth=rules.growth)
     if draft.dim == 1 or not grading:
         return Sizes(size or sizes.largest)
     if draft.dim == 3:
@@ -89,10 +104,11 @@ def choose_sizes(
     curvature = 8 * np.abs(reference.cross(end - start, middle - start)) / length**3
     volumes, widths = draft.volumes, {}
     most = _MOST_ALONG_OUTLINE if resolution.outside is None else _MOST_ALONG_OPEN_OUTLINE
+    most //= 4 if resolution.degree > 3 else 1
     for surface in np.unique(draft.cell_tags).tolist():
         outline = length[borders.surfaces == surface].sum()
         width = 2 * volumes[draft.cell_tags == surface].sum() / outline
-        across = max(width / _ACROSS, outline / most)
+        across = max(width / rules.across, outline / most)
         sizes.surfaces[surface] = min(across / fineness, sizes.largest)
         widths[surface] = width
 
@@ -103,7 +119,7 @@ def choose_sizes(
         sizes.surfaces[surface] = min(chosen * coarsening, sizes.largest)
     bands = {s: depth / scale for n, depth in resolution.bands.items() for s in draft.regions[n]}
 
-    around = max(_AROUND * fineness / coarsening, 12)
+    around = max(rules.around * fineness / coarsening, 12)
     for curve in np.unique(borders.curves[borders.curves > 0]).tolist():
         on = borders.curves == curve
         sizes.lengths[curve] = length[on].sum() / (1 if borders.outer[on].all() else 2)
@@ -124,8 +140,9 @@ def choose_sizes(
             for surface in draft.regions[name]
         }
         for corner in find_corners(draft, borders, resolution):
-            smallest = max(_corner_size(corner, sizes, depth), _SMALLEST * draft.extent)
-            sizes.points.append((corner.position, smallest))
+            error = rules.junction_error if corner.exponent < 0.55 else rules.corner_error
+            smallest = _corner_size(corner, sizes, depth, error)
+            sizes.points.append((corner.position, max(smallest, _SMALLEST * draft.extent)))
     return sizes
 
 
@@ -142,7 +159,7 @@ def _solid_sizes(draft: Triangulation, largest: float, around: float) -> Sizes:
     return sizes
 
 
-def _corner_size(corner: Corner, sizes: Sizes, depth: dict[int, float]) -> float:
+def _corner_size(corner: Corner, sizes: Sizes, depth: dict[int, float], error: float) -> float:
     local = min(sizes.surfaces[surface] for surface in corner.surfaces)
     layer = min(depth.get(surface, np.inf) for surface in corner.surfaces)
     size = min(local, layer) if corner.sharp else local
@@ -151,7 +168,7 @@ def _corner_size(corner: Corner, sizes: Sizes, depth: dict[int, float]) -> float
     # The singular part fades as a kink straightens. Its energy within r grows as r ** 2λ, and
     # a thin layer holds only its share layer / local of the whole.
     strength = min(1.0, 9 * (corner.exponent - 1) ** 2 + 1e-12) * size / local
-    return size * min(1.0, (_CORNER_ERROR / strength) ** (0.5 / corner.exponent))
+    return size * min(1.0, (error / strength) ** (0.5 / corner.exponent))
 
 
 def apply_sizes(gmsh: Gmsh, sizes: Sizes, dim: int, background: int | None) -> None:
@@ -165,7 +182,7 @@ def apply_sizes(gmsh: Gmsh, sizes: Sizes, dim: int, background: int | None) -> N
         return tag
 
     def growing(distance: int, size: float, band: float = 0.0) -> int:
-        reach = band + (sizes.largest - size) / (_GROWTH_SOLID if dim == 3 else _GROWTH)
+        reach = band + (sizes.largest - size) / sizes.growth
         return add(
             "Threshold", InField=distance, SizeMin=size, SizeMax=sizes.largest, DistMin=band,
             DistMax=reach,

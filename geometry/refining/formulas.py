@@ -19,10 +19,10 @@ _MOST_ADDED = {1: 20_000, 2: 60_000, 3: 20_000}
 """The most cells that refining may add, by dimension."""
 _SAMPLES_ALONG = {1: 10_000, 2: 700, 3: 70}
 """The fewest samples along the whole mesh, by the dimension of what is sampled."""
-_AIM = {1: 5e-3, 2: 1e-3, 3: 1e-3}
-"""The share of a formula that the cells of a drawing may miss, by degree."""
-_TOLERATED = {1: 0.03, 2: 0.01, 3: 0.01}
-"""The share that any mesh may miss without a warning, by degree."""
+_AIM = {True: 5e-3, False: 1e-3}
+"""The share of a formula that the cells of a drawing may miss, by whether the degree is 1."""
+_TOLERATED = {True: 0.03, False: 0.01}
+"""Likewise, the share that any mesh may miss without a warning."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def _misses(
     dim, found = corners.shape[1] - 1, np.zeros((2, 2, len(corners)))
     cell, variant = basix.CellType[reference.CELL_NAMES[dim]], basix.LagrangeVariant.gl_centroid
     element = basix.create_element(
-        basix.ElementFamily.P, cell, degree + 1, variant, discontinuous=True
+        basix.ElementFamily.P, cell, min(degree, 3) + 1, variant, discontinuous=True
     )
     across = np.linspace(bounds[0], bounds[1], 7)[1:-1].T
 
@@ -73,13 +73,17 @@ def _misses(
         x = np.c_[1 - points.sum(axis=1), points] @ corners[cells].transpose(2, 0, 1)[..., None]
         for t in times:
             values, typical = read(x[..., 0], t), read(across, t)
-            variants = [values - np.median(typical.real) if detail.ignore_offset else values]
+            values = values - np.median(typical.real) if detail.ignore_offset else values
+            sampled, followed = values[:, element.dim :], values[:, : element.dim] @ shapes.T
+            pair = np.abs([sampled - followed, sampled])
+            found[:, 0, cells] += pair.mean(axis=2)
             if detail.data.sign == "positive":  # A thin barrier matters as much as a thin channel.
-                variants.append(1 / np.where(values > 0, values, np.inf))
-            for row, f in enumerate(variants):
-                nodal, sampled = f[:, : element.dim], f[:, element.dim :]
-                found[0, row, cells] += np.abs(sampled - nodal @ shapes.T).mean(axis=1)
-                found[1, row, cells] += np.abs(sampled).mean(axis=1)
+                inverse = 1 / np.where(values > 0, values, np.inf)
+                nodal, inverse = inverse[:, : element.dim], inverse[:, element.dim :]
+                # Where the cells hold the formula itself, its reciprocal may be as steep as it is.
+                missed = np.abs(inverse - nodal @ shapes.T).mean(axis=1)
+                found[0, 1, cells] += np.minimum(missed, 100 * (pair[0] * inverse**2).mean(axis=1))
+                found[1, 1, cells] += inverse.mean(axis=1)
             found[1, 0, cells] += 1e-9 * np.abs(typical).max()  # Round-off is no feature.
     return found * reference.measures(corners)
 
@@ -96,13 +100,14 @@ def _to_follow(resolution: Resolution, dim: int) -> tuple[Detail, ...]:
 
 def add_details(mesh: Triangulation, resolution: Resolution) -> Triangulation:
     """Halve cells until they follow the formulas, as far as that is affordable."""
-    most = min(len(mesh.cells) + _MOST_ADDED[mesh.dim], MOST_CELLS)
+    parts = 2**mesh.dim if resolution.is_estimated else 1
+    most = min(len(mesh.cells) + _MOST_ADDED[mesh.dim] // parts, MOST_CELLS // parts)
     pending = _to_follow(resolution, mesh.dim)
     if not pending or len(mesh.cells) > most:
         return mesh
     bounds = np.array([mesh.points.min(axis=0), mesh.points.max(axis=0)])
     for _ in range(12):
-        marks = {detail: _marked(mesh, detail, resolution.degree, bounds) for detail in pending}
+        marks = {detail: _marked(mesh, detail, resolution, bounds) for detail in pending}
         pending = tuple(detail for detail, marked in marks.items() if marked.any())
         if not pending:
             break
@@ -113,9 +118,11 @@ def add_details(mesh: Triangulation, resolution: Resolution) -> Triangulation:
     return mesh
 
 
-def _marked(mesh: Triangulation, detail: Detail, degree: int, bounds: np.ndarray) -> np.ndarray:
+def _marked(
+    mesh: Triangulation, detail: Detail, resolution: Resolution, bounds: np.ndarray
+) -> np.ndarray:
     """Which cells to halve next for one formula. None are marked once the mesh follows it."""
-    inside = np.ones(len(mesh.cells), dtype=bool)
+    inside, degree = np.ones(len(mesh.cells), dtype=bool), resolution.degree
     if detail.region is not None:
         inside = np.isin(mesh.cell_tags, mesh.regions.find(detail.region))
     if detail.boundary is not None:
@@ -124,7 +131,7 @@ def _marked(mesh: Triangulation, detail: Detail, degree: int, bounds: np.ndarray
         simplices = mesh.cells[inside]
     errors, integrals = _misses(mesh.points[simplices], detail, detail.times[::2], degree, bounds)
     shares, marked = _shares(errors, integrals.sum(axis=1)), np.zeros(len(mesh.cells), dtype=bool)
-    if shares.sum() > _AIM[degree]:
+    if shares.sum() > _AIM[degree == 1] * (4 if resolution.is_estimated else 1):
         worst = shares > 0.3 * shares @ shares / shares.sum()
         if detail.boundary is not None:
             return np.isin(mesh.cells, simplices[worst]).sum(axis=1) >= mesh.dim
@@ -154,7 +161,9 @@ def _coarse(mesh: Mesh, detail: Detail, degree: int) -> CoarseDetail | None:
     )
     shares = _shares(errors, mpi.total(mesh.comm, integrals.sum(axis=1)))
     # A cell that a coefficient jumps in acts like its better conducting part.
-    tolerated = _TOLERATED[degree] / (5 if detail.data.sign == "positive" and degree > 1 else 1)
+    tolerated = _TOLERATED[degree == 1] / (
+        5 if detail.data.sign == "positive" and degree > 1 else 1
+    )
     share = mpi.total(mesh.comm, shares.sum())
     if share <= tolerated:
         return None

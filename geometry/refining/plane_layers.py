@@ -14,7 +14,7 @@ from quasiflux.geometry.refining.fronts import front_levels, mitred
 from quasiflux.geometry.resolution import Resolution
 from quasiflux.geometry.triangulation import Triangulation
 
-THICKNESS = {1: 0.1, 2: 0.3, 3: 0.45}
+THICKNESS = {1: 0.1, 2: 0.3, 3: 0.45, 4: 0.7, 5: 0.9}
 """The thickness of a layer of cells, in depths, by degree."""
 _MARGIN = 0.3
 """No cut is made within this fraction of a layer from a vertex."""
@@ -63,6 +63,7 @@ def add_layers(mesh: Triangulation, resolution: Resolution) -> Triangulation:
             levels = front_levels(*depths)
         else:
             levels = _levels(*depths, THICKNESS[resolution.degree], distance.max())
+        levels = np.r_[levels[:-1:2], levels[-1]] if resolution.is_estimated else levels
         height[inside] = np.interp(distance[mesh.cells[inside]], levels, np.arange(len(levels)))
         first[inside] = len(contours)
         contours = np.r_[contours, levels]

@@ -20,14 +20,15 @@ _MOST_ADDED = 150_000
 
 def add_surface_layers(mesh: Triangulation, resolution: Resolution) -> Triangulation:
     """Refine the regions that have a depth towards their surfaces."""
-    thickness = THICKNESS[resolution.degree]
+    thickness = THICKNESS[resolution.degree] * (2 if resolution.is_estimated else 1)
+    most = _MOST_ADDED // (8 if resolution.is_estimated else 1)
     for region, depths in resolution.depths.items():
         tags = mesh.regions[region]
         surface = _surface(mesh, tags, resolution.conditions)
         if not len(surface):
             continue
         if mesh.dim == 3:
-            mesh = _peeled(mesh, tags, surface, _GROWTH * thickness * depths[0])
+            mesh = _peeled(mesh, tags, surface, _GROWTH * thickness * depths[0], most)
             continue
         surface_points = KDTree(mesh.points[surface[:, 0]])
         for _ in range(30):
@@ -41,7 +42,7 @@ def add_surface_layers(mesh: Triangulation, resolution: Resolution) -> Triangula
 
 
 def _peeled(
-    mesh: Triangulation, tags: tuple[int, ...], surface: np.ndarray, thinnest: float
+    mesh: Triangulation, tags: tuple[int, ...], surface: np.ndarray, thinnest: float, most: int
 ) -> Triangulation:
     """Slice the cells at a surface parallel to it, so that they stay wide along it."""
     outer = np.union1d(surface, mesh.cells[~np.isin(mesh.cell_tags, tags)])
@@ -55,7 +56,7 @@ def _peeled(
     ends = ends[np.isin(ends, outer).sum(axis=1) == 1]
     longest = _lengths(mesh, ends).max(initial=thinnest)
     wanted = np.log(longest / thinnest) / np.log(_GROWTH) + 0.5
-    count = int(min(wanted, _MOST_ADDED / (6 * len(ends) + 1)))
+    count = int(min(wanted, most / (6 * len(ends) + 1)))
     if count < 1:
         return mesh
     shares = np.r_[0, _GROWTH ** np.arange(-count, 1.0)]

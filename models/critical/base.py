@@ -1,6 +1,5 @@
 """What the sandpile and the superconductor share as models."""
 
-from abc import abstractmethod
 from collections.abc import Generator, Sequence
 
 from quasiflux.geometry.mesh import MeshLike, as_mesh
@@ -9,15 +8,15 @@ from quasiflux.models.critical.inputs import CriticalStudy, SandpileInputs, Supe
 from quasiflux.results.probes import require_inside
 from quasiflux.results.result import Result
 from quasiflux.results.step import Step
-from quasiflux.results.storage.recorder import Recorder
 from quasiflux.studies.reporting import Out
-from quasiflux.studies.transient import Transient
 
 
 class CriticalState(Model[CriticalStudy]):
     """A transient model on triangles, solved in the dual form."""
 
     default_degree = 1
+    has_straight_cells = True
+    is_stiff = False
 
     def accept(
         self, mesh: MeshLike, model: str, inputs: SandpileInputs | SuperconductorInputs
@@ -38,6 +37,10 @@ class CriticalState(Model[CriticalStudy]):
         *,
         times: Sequence[float] | None = None,
         algorithm: str = "newton",
+        report_times: Sequence[float | str] | None = None,
+        tolerance: float | None = None,
+        targets: Sequence[str] | None = None,
+        estimate: bool | None = None,
         frames: int | None = None,
         out: Out = None,
     ) -> Result:
@@ -48,6 +51,10 @@ class CriticalState(Model[CriticalStudy]):
             time_step=time_step,
             times=times,
             algorithm=algorithm,
+            report_times=report_times,
+            tolerance=tolerance,
+            targets=targets,
+            estimate=estimate,
             frames=frames,
         )
         return self.run_into(study, out).announced()
@@ -59,6 +66,7 @@ class CriticalState(Model[CriticalStudy]):
         *,
         times: Sequence[float] | None = None,
         algorithm: str = "newton",
+        report_times: Sequence[float | str] | None = None,
     ) -> Generator[Step]:
         """Hand out the steps one by one."""
         study = from_arguments(
@@ -67,12 +75,6 @@ class CriticalState(Model[CriticalStudy]):
             time_step=time_step,
             times=times,
             algorithm=algorithm,
+            report_times=report_times,
         )
-        return self.transient(study).steps()
-
-    def run(self, study: CriticalStudy, recorder: Recorder | None = None) -> Result:
-        return self.transient(study).run(study.frames, recorder)
-
-    @abstractmethod
-    def transient(self, study: CriticalStudy) -> Transient:
-        """The run, ready to start."""
+        return self.hand_out(study)

@@ -1,44 +1,16 @@
-"""The peaks of an applied field, steps that end on them, and the loss of a cycle."""
+"""Steps that end on the peaks of an applied field, and the loss of a cycle."""
 
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import minimize_scalar
-from scipy.signal import find_peaks
 
 from quasiflux.core import limits
-from quasiflux.core.data import Data
-from quasiflux.models.critical.inputs import CriticalStudy
+from quasiflux.core.timing import TimeStudy
 
 _STEPS_BETWEEN_PEAKS = 10
 
 
-def sampled(field: Data, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Times and values, dense enough to show what happens between the steps."""
-    dense = np.linspace(0, grid[-1], min(20 * len(grid), 200_000) + 10_007)
-    knots = field.knots[(field.knots > 0) & (field.knots < grid[-1])]
-    times = np.unique(np.r_[dense, knots, knots * (1 - 1e-13)])
-    return times, np.r_[0.0, [field.at(t) for t in times[1:]]]
-
-
-def peaks(field: Data, times: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The times at which the field turns back by more than 0.1 % of its range."""
-    found = []
-    for sign in (1, -1):
-        turns = find_peaks(sign * values, prominence=1e-3 * np.ptp(values), plateau_size=1)[1]
-        for i in turns["right_edges"]:
-            best = minimize_scalar(
-                lambda t, sign=sign: -sign * field.at(t),
-                bounds=times[[i - 1, i + 1]],
-                options={"xatol": 1e-12 * times[-1]},
-            )
-            found.append(
-                best.x if -best.fun > sign * values[i] + 1e-14 * np.ptp(values) else times[i]
-            )
-    return np.sort(found)
-
-
-def grid_through(turns: np.ndarray, study: CriticalStudy) -> np.ndarray:
+def grid_through(turns: np.ndarray, study: TimeStudy) -> np.ndarray:
     """The study's steps, with one ending on each peak. A peak that is missed loses its loss."""
     grid = study.grid()
     nearest = grid[np.clip(np.searchsorted((grid[1:] + grid[:-1]) / 2, turns), 0, len(grid) - 1)]

@@ -4,6 +4,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from quasiflux.core.accuracy import Accuracy
 from quasiflux.core.data import SPACE, TIME, Data, Varying, default
 from quasiflux.core.errors import InputError
 from quasiflux.core.inputs import Input, Real, Table, empty
@@ -110,10 +111,10 @@ class SuperconductorInputs(Input):
         return self
 
 
-class CriticalStudy(TimeStudy):
+class CriticalStudy(Accuracy, TimeStudy):
     """What to compute. With end_time alone, the steps are chosen."""
 
-    DEFAULT_STEPS: ClassVar[int | None] = 40
+    DEFAULT_STEPS: ClassVar[int] = 40
 
     algorithm: Literal["newton", "over-relaxation"] = "newton"
     """Primal-dual Newton, or the paper's much slower fixed-point iteration."""

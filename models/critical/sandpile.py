@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from quasiflux.core import mpi
-from quasiflux.core.data import Varies, doubts, varying_inputs
+from quasiflux.core.data import Data, Varies, doubts, varying_inputs
 from quasiflux.core.errors import InputError, place
 from quasiflux.core.quantity import Quantities, Quantity
+from quasiflux.core.schedule import Schedule
+from quasiflux.core.timing import Survey
 from quasiflux.core.view import View
 from quasiflux.geometry import reference
 from quasiflux.geometry.connectivity import facets_of
@@ -27,10 +29,13 @@ from quasiflux.models.critical.problem import (
     critical_problem,
     flux_and_height,
 )
-from quasiflux.models.meshing import details, fitted
+from quasiflux.models.critical.sand_goal import runway_errors, sandpile_goal
+from quasiflux.models.meshing import details, mesh_warnings
 from quasiflux.results.fields import Field
 from quasiflux.results.integrals import Integral
+from quasiflux.results.peak import Peak
 from quasiflux.results.probes import Positions, Probes
+from quasiflux.results.result import Result
 from quasiflux.solvers.assembly import cellwise, constant
 from quasiflux.solvers.discretisation import Discretisation
 from quasiflux.solvers.nonsmooth.dual import CENTRE, DualSolution, DualStepper
@@ -38,6 +43,7 @@ from quasiflux.solvers.problem import Problem
 from quasiflux.solvers.real_data import real
 from quasiflux.solvers.solution import diagnostics
 from quasiflux.solvers.variables import Source, index_of
+from quasiflux.studies.goal import Goal
 from quasiflux.studies.transient import Transient
 
 import ufl
@@ -76,11 +82,31 @@ class Sandpile(CriticalState):
         self.accept(mesh, "sandpile", self.inputs)
         self._point_shares(self.mesh.draft, slack=0.05)
 
-    def plan(self, study: CriticalStudy) -> tuple[Mesh, list[str]]:
+    def waveforms(self, study: CriticalStudy) -> dict[str, Data]:
+        return dict(varying_inputs(self.inputs))
+
+    def needs(self, study: CriticalStudy, survey: Survey | None) -> Resolution:
+        fineness = 1.4 if study.estimate is False else 1.0
         formulas = details(self.inputs, study.grid())
-        mesh, warnings = fitted(self.mesh, Resolution(1, 1.4, corners=False, details=formulas))
-        self._require_gentle_support(mesh := mesh.straightened())
-        return mesh, warnings + doubts(self.inputs)
+        spouts = tuple(source.position for source in self.inputs.point_sources)
+        points = () if study.estimate is False else spouts
+        return Resolution(1, fineness, corners=False, points=points, details=formulas)
+
+    def doubts(self, mesh: Mesh, study: CriticalStudy, needs: Resolution) -> list[str]:
+        return mesh_warnings(mesh, needs) + doubts(self.inputs)
+
+    def goal(self, study: CriticalStudy) -> Goal:
+        return sandpile_goal(self._runway_errors)
+
+    def _runway_errors(self, result: Result) -> dict[str, np.ndarray]:
+        mesh, sources = result.mesh, self.inputs.point_sources
+        if not sources:
+            return {}
+        centres = mpi.total(
+            mesh.comm, self._point_shares(mesh) @ mesh.nodes[: mesh.owned].mean(axis=1)
+        )
+        offset = np.linalg.norm(centres - [source.position for source in sources], axis=1).max()
+        return runway_errors(result, offset, mpi.largest(mesh.comm, self._slopes(mesh)))
 
     def _slopes(self, mesh: Mesh) -> np.ndarray:
         data = [region.slope for region in self.inputs.regions.values()]
@@ -149,6 +175,7 @@ class Sandpile(CriticalState):
 
     def problem(self, mesh: Mesh, study: CriticalStudy) -> Problem:
         """Tolerances are relative, so the unknown height starts at the support's lowest point."""
+        self._require_gentle_support(mesh)
         inputs, (flux, above) = self.inputs, flux_and_height(mesh)
         means = cell_means(mesh, inputs.support)
         datum = float(mpi.smallest(mesh.comm, means))
@@ -163,7 +190,6 @@ class Sandpile(CriticalState):
         def of_the_step(solution: DualSolution) -> Quantities:
             level, (supplied, discharged) = solution.level, solution.totals
             return {
-                "max_height": Quantity(datum + mpi.largest(mesh.comm, level.height), "m"),
                 "transport_cost": Quantity(level.dissipation / level.step, "m^4/s"),
                 "supplied_volume": Quantity(supplied, "m^3"),
                 "discharged_volume": Quantity(discharged, "m^3"),
@@ -175,6 +201,7 @@ class Sandpile(CriticalState):
             initial=[None, bare.x.array],
             outputs=[
                 Integral("volume", (above - bare) * ufl.dx, "m^3"),
+                Peak("max_height", above, "m", offset=datum),
                 of_the_step,
                 Probes(mesh, inputs.probes).of({"height": Field(height, "m")}),
                 diagnostics,
@@ -183,15 +210,15 @@ class Sandpile(CriticalState):
             view=View(pictures=("height", "flux"), relief="height"),
         )
 
-    def transient(self, study: CriticalStudy) -> Transient:
+    def transient(
+        self, system: Discretisation, schedule: Schedule, study: CriticalStudy
+    ) -> Transient:
         knots = np.unique(np.concatenate([data.knots for _, data in varying_inputs(self.inputs)]))
-        system = Discretisation(self.planned_problem(study))
-        return Transient(
-            DualStepper(
-                system,
-                study.grid(),
-                study.algorithm,
-                lambda level: [level.supplied, level.discharged],
-                knots,
-            )
+        stepper = DualStepper(
+            system,
+            schedule.grid,
+            study.algorithm,
+            lambda level: [level.supplied, level.discharged],
+            knots,
         )
+        return Transient(stepper, schedule, means=("transport_cost",), counts=("factorizations",))

@@ -1,6 +1,5 @@
 """The superconductor model."""
 
-from collections.abc import Generator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,23 +7,26 @@ import numpy as np
 from quasiflux.core import mpi
 from quasiflux.core.data import Data, Varies, doubts
 from quasiflux.core.errors import InputError, place
+from quasiflux.core.events import Waveform
 from quasiflux.core.materials import MU0
 from quasiflux.core.quantity import Quantities, Quantity
-from quasiflux.core.units import engineering
+from quasiflux.core.schedule import Schedule
+from quasiflux.core.timing import Survey, TimeStudy
 from quasiflux.core.view import View
 from quasiflux.forms import critical_state as forms
 from quasiflux.geometry.connectivity import facets_of
 from quasiflux.geometry.mesh import Mesh, MeshLike
 from quasiflux.geometry.outline import outline
 from quasiflux.geometry.reference import volumes
+from quasiflux.geometry.resolution import Resolution
 from quasiflux.models.base import Tables, from_arguments
 from quasiflux.models.coefficients import by_region
 from quasiflux.models.critical import cycles, penetration
 from quasiflux.models.critical.base import CriticalState
 from quasiflux.models.critical.inputs import CriticalStudy, SuperconductorInputs
-from quasiflux.models.critical.problem import critical_problem, flux_and_height, has_flat_cells
+from quasiflux.models.critical.problem import critical_problem, flux_and_height
 from quasiflux.models.laws import TakesLaws, regionwise
-from quasiflux.models.meshing import details, fitted
+from quasiflux.models.meshing import details, mesh_warnings
 from quasiflux.results.fields import Field
 from quasiflux.results.integrals import Integral, Parts
 from quasiflux.results.probes import Positions, Probes
@@ -33,6 +35,7 @@ from quasiflux.solvers.discretisation import Discretisation
 from quasiflux.solvers.nonsmooth.dual import CENTRE, DualSolution, DualStepper
 from quasiflux.solvers.problem import Problem
 from quasiflux.solvers.solution import diagnostics
+from quasiflux.studies.goal import Goal
 from quasiflux.studies.transient import Transient
 
 import ufl
@@ -43,8 +46,6 @@ _HOLE = 1e-7
 """The critical current density that stands for none, relative to the largest."""
 _OWN_LAW = 0.1
 """The share of its region's constant to which a user's j_c may fall within the layers of cells."""
-_FEWEST_CELLS = 5
-"""Across the penetration depth. Losses are then 2 % high; with 2 cells 10 %, with one 20 %."""
 
 
 class Superconductor(TakesLaws, CriticalState):
@@ -96,18 +97,27 @@ class Superconductor(TakesLaws, CriticalState):
         ]
         return labels[: mesh.owned], by_region(mesh, labels, data, CENTRE)[: mesh.owned, 0]
 
-    def _peaks(self, study: CriticalStudy) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Samples of the applied field, as times and values, and the times at which it turns."""
-        times, values = cycles.sampled(self.inputs.applied_field, study.grid())
-        return times, values, cycles.peaks(self.inputs.applied_field, times, values)
+    def waveforms(self, study: CriticalStudy) -> dict[str, Data]:
+        return {"applied_field": self.inputs.applied_field}
 
-    def plan(self, study: CriticalStudy) -> tuple[Mesh, list[str]]:
-        return self._plan(*self._peaks(study))
+    def given_rows(self, study: TimeStudy, waves: list[Waveform]) -> np.ndarray:
+        return cycles.grid_through(waves[0].peaks(1e-3) if waves else np.empty(0), study)
 
-    def _plan(
-        self, times: np.ndarray, values: np.ndarray, turns: np.ndarray
-    ) -> tuple[Mesh, list[str]]:
-        drive, reach = penetration.Drive.of(times, values, turns), {}
+    def goal(self, study: CriticalStudy) -> Goal:
+        return Goal(
+            targets=("magnetization", "dissipated_energy", "loss_per_cycle", "mean_flux_density.*"),
+            tolerance=1e-2,
+            diagnostics=("factorizations",),
+            jumping=("power", "trapped_field"),
+            scales=lambda result: {"mean_flux_density.*": result["applied_field"]},
+        )
+
+    def doubts(self, mesh: Mesh, study: CriticalStudy, needs: Resolution) -> list[str]:
+        return mesh_warnings(mesh, needs) + doubts(self.inputs)
+
+    def needs(self, study: CriticalStudy, survey: Survey | None) -> Resolution:
+        wave = Waveform(self.inputs.applied_field, study.grid(), self.mesh.bounds)
+        drive, reach = penetration.Drive.of(wave.times, wave.values, wave.peaks(1e-3)), {}
         (labels, critical), comm = self._critical(self.mesh.draft), self.mesh.comm
         for label, (name, region) in enumerate(self.inputs.regions.items()):
             if drive.swing and not region.hole:
@@ -115,29 +125,7 @@ class Superconductor(TakesLaws, CriticalState):
                 weakest = mpi.smallest(comm, here) * (_OWN_LAW if name in self.laws else 1)
                 reach[name] = penetration.depths(region, drive, weakest, mpi.largest(comm, here))
         needs = penetration.resolution(self.mesh, reach, tuple(self._mirrors))
-        mesh, warnings = fitted(self.mesh, replace(needs, details=details(self.inputs)))
-        depths = {name: least for name, (least, _) in reach.items()}
-        warnings += self._coarse_regions(mesh := mesh.straightened(), depths)
-        return mesh, warnings + doubts(self.inputs)
-
-    def _coarse_regions(self, mesh: Mesh, depths: Mapping[str, float]) -> Generator[str]:
-        edges = outline(mesh)
-        edges = edges[~edges.on(mesh, *self._mirrors)]
-        own = edges[edges.ranks == mesh.comm.rank]
-        labels = mesh.partition(self.inputs.regions)[own.cells]
-        doubled = 2 * volumes(mesh.nodes[own.cells])
-        lengths = np.linalg.norm(own.nodes[:, -1] - own.nodes[:, 0], axis=1)
-        # Of flat cells only the thickness counts.
-        lengths = lengths if has_flat_cells(mesh) else np.sqrt(doubled)
-        for label, name in enumerate(self.inputs.regions):
-            square, length = mpi.total(mesh.comm, np.array([doubled, lengths]) @ (labels == label))
-            if name in depths and length and square / length > depths[name] / _FEWEST_CELLS:
-                yield (
-                    f"The mesh does not resolve the penetration depth of "
-                    f"{engineering(depths[name], 'm')} in {name!r}: its cells at the surface are "
-                    f"{engineering(square / length, 'm')}. Losses are 10 to 20 % high with one or "
-                    f"two cells across it. Make them {engineering(depths[name] / 10, 'm')} or less."
-                )
+        return replace(needs, details=details(self.inputs))
 
     def _law(self, mesh: Mesh, flux_density: Expr) -> tuple[Expr, Expr]:
         regions, (labels, critical) = self.inputs.regions.values(), self._critical(mesh)
@@ -238,15 +226,27 @@ class Superconductor(TakesLaws, CriticalState):
             ),
         )
 
-    def transient(self, study: CriticalStudy) -> Transient:
-        times, values, turns = self._peaks(study)
-        mesh, warnings = self._plan(times, values, turns)
-        system = Discretisation(replace(self.problem(mesh, study), warnings=warnings))
-        grid = cycles.grid_through(turns, study)
+    def transient(
+        self, system: Discretisation, schedule: Schedule, study: CriticalStudy
+    ) -> Transient:
+        """Given steps are Euler's. The drift shrinks with the steps, so that estimates see it."""
+        is_open = study.chooses_steps
         stepper = DualStepper(
-            system, grid, study.algorithm, lambda level: [MU0 * level.dissipation]
+            system,
+            schedule.grid,
+            study.algorithm,
+            lambda level: [MU0 * level.dissipation],
+            second_order=is_open,
+            drift=(0.8 if is_open else 0.4) * len(schedule.rows) / len(schedule.is_row),
         )
-        return Transient(stepper, conclude=_per_cycle)
+        return Transient(
+            stepper,
+            schedule,
+            1 + is_open,
+            means=("power",),
+            counts=("factorizations",),
+            conclude=_per_cycle,
+        )
 
 
 def _per_cycle(series: Quantities) -> Quantities:

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from quasiflux.core.accuracy import Accuracy
 from quasiflux.core.data import NORMAL, SPACE, TIME, Data, Varying, default
 from quasiflux.core.errors import InputError
 from quasiflux.core.inputs import Input, Point, Real, Table, empty
@@ -74,7 +75,7 @@ class DiffusionInputs(Input):
     """Points at which to report u."""
 
 
-class DiffusionStudy(Method, TimeStudy):
+class DiffusionStudy(Accuracy, Method, TimeStudy):
     """What to compute. Without times, the steady state."""
 
     scheme: Literal["bdf2", "backward-euler", "weighted-euler", "crank-nicolson"] = "bdf2"

@@ -4,28 +4,29 @@ from collections.abc import Generator, Mapping, Sequence
 
 import numpy as np
 
-from quasiflux.core import mpi
 from quasiflux.core.data import Data, Varies, doubts, varying_inputs
 from quasiflux.core.errors import InputError
-from quasiflux.core.timing import Survey, survey
+from quasiflux.core.schedule import Schedule
+from quasiflux.core.timing import Survey
 from quasiflux.geometry.checks.layer_thickness import coarse_surfaces
 from quasiflux.geometry.mesh import Mesh, MeshLike, as_mesh
 from quasiflux.geometry.outline import outline
 from quasiflux.geometry.reference import edge_keys
 from quasiflux.geometry.resolution import Resolution
 from quasiflux.models.base import Model, Tables, from_arguments
+from quasiflux.models.diffusion.goal import diffusion_goal
 from quasiflux.models.diffusion.inputs import DiffusionInputs, DiffusionStudy
 from quasiflux.models.diffusion.problem import diffusion_problem, require_unique
 from quasiflux.models.laws import TakesLaws
-from quasiflux.models.meshing import details, fitted, layer_warnings
+from quasiflux.models.meshing import details, layer_warnings, mesh_warnings
 from quasiflux.models.open_boundary import open_edges
+from quasiflux.models.stepping import implicit_run
 from quasiflux.results.probes import Positions, coordinates, require_inside
 from quasiflux.results.result import Result
 from quasiflux.results.step import Step
-from quasiflux.results.storage.recorder import Recorder
 from quasiflux.solvers.discretisation import Discretisation
 from quasiflux.solvers.problem import Problem
-from quasiflux.solvers.stepping import ImplicitStepper
+from quasiflux.studies.goal import Goal
 from quasiflux.studies.reporting import Out
 from quasiflux.studies.steady import steady_result
 from quasiflux.studies.transient import Transient
@@ -49,6 +50,8 @@ class Diffusion(TakesLaws, Model[DiffusionStudy]):
         exterior: A mapping, which may be empty, that opens the plane around the mesh.
         probes: Points at which to report u.
     """
+
+    drawing_degree = 4
 
     def __init__(
         self,
@@ -84,6 +87,10 @@ class Diffusion(TakesLaws, Model[DiffusionStudy]):
         scheme: str = "bdf2",
         solver: str = "auto",
         petsc_options: Mapping[str, object] | None = None,
+        report_times: Sequence[float | str] | None = None,
+        tolerance: float | None = None,
+        targets: Sequence[str] | None = None,
+        estimate: bool | None = None,
         frames: int | None = None,
         out: Out = None,
     ) -> Result:
@@ -96,6 +103,10 @@ class Diffusion(TakesLaws, Model[DiffusionStudy]):
             scheme=scheme,
             solver=solver,
             petsc_options=petsc_options,
+            report_times=report_times,
+            tolerance=tolerance,
+            targets=targets,
+            estimate=estimate,
             frames=frames,
         )
         return self.run_into(study, out).announced()
@@ -109,6 +120,7 @@ class Diffusion(TakesLaws, Model[DiffusionStudy]):
         scheme: str = "bdf2",
         solver: str = "auto",
         petsc_options: Mapping[str, object] | None = None,
+        report_times: Sequence[float | str] | None = None,
     ) -> Generator[Step]:
         """Hand out the steps one by one."""
         study = from_arguments(
@@ -119,21 +131,17 @@ class Diffusion(TakesLaws, Model[DiffusionStudy]):
             scheme=scheme,
             solver=solver,
             petsc_options=petsc_options,
+            report_times=report_times,
         )
-        return self._transient(study).steps()
+        return self.hand_out(study)
 
-    def _data(self) -> dict[str, Data]:
+    def waveforms(self, study: DiffusionStudy) -> dict[str, Data]:
         return {key: data for key, data in varying_inputs(self.inputs) if key != "initial"}
 
-    def _survey(self, study: DiffusionStudy) -> Survey:
-        return survey(study.grid(), self._data(), self.mesh.bounds)
-
-    def plan(self, study: DiffusionStudy) -> tuple[Mesh, list[str]]:
-        inputs, depths, warnings = self.inputs, {}, []
+    def needs(self, study: DiffusionStudy, survey: Survey | None) -> Resolution:
+        inputs, depths = self.inputs, {}
         typical = {name: _typical(r.diffusivity, self.mesh) for name, r in inputs.regions.items()}
-        if study.transient:
-            waves = self._survey(study)
-            warnings = waves.warnings
+        if survey:
             for name, region in inputs.regions.items():
                 if region.storage.is_zero and study.scheme == "crank-nicolson":
                     raise InputError(
@@ -141,23 +149,24 @@ class Diffusion(TakesLaws, Model[DiffusionStudy]):
                         'no storage. Use "bdf2".'
                     )
                 if (storage := _typical(region.storage, self.mesh)) > 0:
-                    depths[name] = waves.depths(typical[name] / storage)
+                    depths[name] = survey.depths(typical[name] / storage)
         else:
             require_unique(self.mesh.draft, inputs, transient=False)
-            if varying := [key for key, data in self._data().items() if data.in_time]:
-                raise InputError(f"{varying[0]} varies in time. Give study.end_time and time_step.")
-        resolution = Resolution(
+            if varying := [key for key, data in self.waveforms(study).items() if data.in_time]:
+                raise InputError(f"{varying[0]} varies in time. Give study.end_time.")
+        return Resolution(
             degree=self.degree,
             coefficients=typical,
             outside=inputs.exterior.diffusivity if inputs.exterior else None,
             conditions=tuple(inputs.boundaries),
             depths=depths,
-            details=details(inputs, study.grid() if study.transient else None),
+            points=tuple(inputs.probes.values()) if self.degree > 3 else (),
+            details=details(inputs, survey.grid if survey else None),
         )
-        mesh, notes = fitted(self.mesh, resolution)
-        notes += self._input_warnings(study, typical)
-        layers = coarse_surfaces(mesh, resolution)
-        return mesh, notes + layer_warnings(layers, "diffusion length", "fluxes") + warnings
+
+    def doubts(self, mesh: Mesh, study: DiffusionStudy, needs: Resolution) -> list[str]:
+        layers = layer_warnings(coarse_surfaces(mesh, needs), "diffusion length", "fluxes")
+        return mesh_warnings(mesh, needs) + self._input_warnings(study, needs.coefficients) + layers
 
     def _input_warnings(self, study: DiffusionStudy, typical: Mapping[str, float]) -> list[str]:
         inputs, warnings = self.inputs, doubts(self.inputs)
@@ -186,22 +195,16 @@ class Diffusion(TakesLaws, Model[DiffusionStudy]):
     def problem(self, mesh: Mesh, study: DiffusionStudy) -> Problem:
         return diffusion_problem(mesh, self.inputs, self.degree, self.laws, study.transient)
 
-    def run(self, study: DiffusionStudy, recorder: Recorder | None = None) -> Result:
-        if study.transient:
-            return self._transient(study).run(study.frames, recorder)
-        return steady_result(self.planned_problem(study), study)
+    def goal(self, study: DiffusionStudy) -> Goal:
+        return diffusion_goal(self.inputs, self.mesh.dim)
 
-    def _transient(self, study: DiffusionStudy) -> Transient:
-        grid, breaks = study.grid(), self._survey(study).breaks
-        system = Discretisation(self.planned_problem(study))
+    def stationary(self, problem: Problem, study: DiffusionStudy) -> Result:
+        return steady_result(problem, study)
 
-        def noise(step: Step) -> float:
-            """The integral may vanish by symmetry."""
-            largest = mpi.largest(system.comm, np.abs(step.fields["u"].x.array))
-            return 1e-4 * largest * np.ptp(self.mesh.bounds, axis=0).prod()
-
-        stepper = ImplicitStepper(system, grid, study.scheme, study, breaks)
-        return Transient(stepper, watched=("integral",), noise=noise)
+    def transient(
+        self, system: Discretisation, schedule: Schedule, study: DiffusionStudy
+    ) -> Transient:
+        return implicit_run(system, schedule, self.waveforms(study), study.scheme, study)
 
 
 def _typical(data: Data, mesh: Mesh) -> float:

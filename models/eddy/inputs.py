@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from quasiflux.core.accuracy import Accuracy
 from quasiflux.core.data import SPACE, TIME, Data, Varying
 from quasiflux.core.errors import InputError, unknown
 from quasiflux.core.frequencies import Frequencies
@@ -188,7 +189,7 @@ class EddyInputs(Input):
                 yield f"exterior.applied_field ({axis})", component
 
 
-class EddyStudy(Method, TimeStudy):
+class EddyStudy(Accuracy, Method, TimeStudy):
     """What to compute: give a frequency, or times."""
 
     frequency: Annotated[float | tuple[float, ...], Frequencies()] | None = None
@@ -201,5 +202,5 @@ class EddyStudy(Method, TimeStudy):
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         if self.transient == (self.frequency is not None):
-            raise InputError("give either frequency, or end_time and time_step.")
+            raise InputError("give either frequency, or end_time.")
         return self

@@ -5,30 +5,32 @@ from dataclasses import replace
 
 import numpy as np
 
-from quasiflux.core.data import doubts
+from quasiflux.core.data import Data, doubts
 from quasiflux.core.errors import InputError
 from quasiflux.core.materials import MU0
 from quasiflux.core.quantity import Quantity
-from quasiflux.core.timing import Survey, survey
+from quasiflux.core.schedule import Schedule
+from quasiflux.core.timing import Survey
 from quasiflux.geometry.mesh import Mesh, MeshLike, as_mesh
 from quasiflux.geometry.resolution import Resolution
 from quasiflux.models.base import Model, Tables, from_arguments
 from quasiflux.models.eddy.far_field import far_field
+from quasiflux.models.eddy.goal import eddy_goal
 from quasiflux.models.eddy.inputs import EddyInputs, EddyStudy
 from quasiflux.models.eddy.layout import require_unique, rotor_centres
 from quasiflux.models.eddy.problem import eddy_problem
 from quasiflux.models.eddy.voids import unmeshed_space
 from quasiflux.models.laws import TakesLaws
-from quasiflux.models.meshing import details, skin_depths, with_skin
+from quasiflux.models.meshing import details, mesh_warnings, skin_depths, skin_warnings
+from quasiflux.models.stepping import implicit_run
 from quasiflux.results.probes import Positions, require_inside
 from quasiflux.results.result import Result
 from quasiflux.results.step import Step
-from quasiflux.results.storage.recorder import Recorder
 from quasiflux.results.sweep import Sweep
 from quasiflux.solvers.discretisation import Discretisation
 from quasiflux.solvers.problem import Problem
-from quasiflux.solvers.stepping import ImplicitStepper
-from quasiflux.studies.harmonic import harmonic_result, sweep
+from quasiflux.studies.goal import Goal
+from quasiflux.studies.harmonic import as_sweep, harmonic_result
 from quasiflux.studies.reporting import Out, view_of
 from quasiflux.studies.steady import steady_result
 from quasiflux.studies.transient import Transient
@@ -55,6 +57,8 @@ class EddyCurrent(TakesLaws, Model[EddyStudy]):
         torque_centre: The point that torques refer to.
         probes: Points at which to report the fields.
     """
+
+    drawing_degree = 4
 
     def __init__(
         self,
@@ -97,6 +101,10 @@ class EddyCurrent(TakesLaws, Model[EddyStudy]):
         start: str = "field-free",
         solver: str = "auto",
         petsc_options: Mapping[str, object] | None = None,
+        report_times: Sequence[float | str] | None = None,
+        tolerance: float | None = None,
+        targets: Sequence[str] | None = None,
+        estimate: bool | None = None,
         frames: int | None = None,
         out: Out = None,
     ) -> Result:
@@ -111,6 +119,10 @@ class EddyCurrent(TakesLaws, Model[EddyStudy]):
             start=start,
             solver=solver,
             petsc_options=petsc_options,
+            report_times=report_times,
+            tolerance=tolerance,
+            targets=targets,
+            estimate=estimate,
             frames=frames,
         )
         return self.run_into(study, out).announced()
@@ -121,16 +133,23 @@ class EddyCurrent(TakesLaws, Model[EddyStudy]):
         *,
         solver: str = "auto",
         petsc_options: Mapping[str, object] | None = None,
+        tolerance: float | None = None,
+        targets: Sequence[str] | None = None,
+        estimate: bool | None = None,
     ) -> Sweep:
         """Solve at many frequencies on one mesh."""
         study = from_arguments(
-            EddyStudy, frequency=frequency, solver=solver, petsc_options=petsc_options
+            EddyStudy,
+            frequency=frequency,
+            solver=solver,
+            petsc_options=petsc_options,
+            tolerance=tolerance,
+            targets=targets,
+            estimate=estimate,
         )
         if self.laws:
             raise InputError("a sweep needs linear materials. With laws, solve at 0 Hz or in time.")
-        return sweep(
-            self.planned_problem(study), np.atleast_1d(study.frequency or 0.0), study
-        ).announced()
+        return as_sweep(self.run, study).announced()
 
     def steps(
         self,
@@ -142,6 +161,7 @@ class EddyCurrent(TakesLaws, Model[EddyStudy]):
         start: str = "field-free",
         solver: str = "auto",
         petsc_options: Mapping[str, object] | None = None,
+        report_times: Sequence[float | str] | None = None,
     ) -> Generator[Step]:
         """Hand out the steps one by one."""
         study = from_arguments(
@@ -153,11 +173,12 @@ class EddyCurrent(TakesLaws, Model[EddyStudy]):
             start=start,
             solver=solver,
             petsc_options=petsc_options,
+            report_times=report_times,
         )
-        return self._transient(study).steps()
+        return self.hand_out(study)
 
-    def _survey(self, study: EddyStudy) -> Survey:
-        return survey(study.grid(), dict(self.inputs.data()), self.mesh.bounds)
+    def waveforms(self, study: EddyStudy) -> dict[str, Data]:
+        return dict(self.inputs.data())
 
     def _require_fitting_sources(self, study: EddyStudy) -> None:
         steady = study.transient or not np.any(study.frequency or 0)
@@ -181,25 +202,27 @@ class EddyCurrent(TakesLaws, Model[EddyStudy]):
                     "current. Give it a resistance, or its regions a conductivity."
                 )
 
-    def plan(self, study: EddyStudy) -> tuple[Mesh, list[str]]:
+    def needs(self, study: EddyStudy, survey: Survey | None) -> Resolution:
         self._require_fitting_sources(study)
-        inputs, waves = self.inputs, self._survey(study) if study.transient else None
+        inputs, waves = self.inputs, survey
         frequency = waves.rates / (2 * np.pi) if waves else np.atleast_1d(study.frequency or 0.0)
         depths: dict[str, tuple[float, float]] = {}
         for name in inputs.solids:
             slip = _POLE_PAIRS * abs(inputs.regions[name].angular_velocity or 0) / (2 * np.pi)
             depths |= skin_depths({name: inputs.regions[name]}, np.r_[frequency, frequency + slip])
-        resolution = Resolution(
+        return Resolution(
             degree=self.degree,
             coefficients={name: 1 / region.permeability for name, region in inputs.regions.items()},
             outside=1 / MU0 if inputs.exterior else None,
             conditions=tuple(inputs.boundaries),
             depths=depths,
+            points=tuple(inputs.probes.values()) if self.degree > 3 else (),
             details=details(inputs, waves.grid if waves else None),
         )
-        mesh, warnings = with_skin(self.mesh, resolution)
-        warnings += doubts(inputs) + unmeshed_space(self.mesh.draft, inputs)
-        return mesh, warnings + (waves.warnings if waves else [])
+
+    def doubts(self, mesh: Mesh, study: EddyStudy, needs: Resolution) -> list[str]:
+        of_inputs = doubts(self.inputs) + unmeshed_space(self.mesh.draft, self.inputs)
+        return mesh_warnings(mesh, needs) + skin_warnings(mesh, needs) + of_inputs
 
     def problem(self, mesh: Mesh, study: EddyStudy) -> Problem:
         if not study.transient:
@@ -212,20 +235,17 @@ class EddyCurrent(TakesLaws, Model[EddyStudy]):
         view = view_of(problem)
         return replace(problem, view=replace(view, pictures=view.pictures[::-1]))
 
-    def run(self, study: EddyStudy, recorder: Recorder | None = None) -> Result:
-        if study.transient:
-            return self._transient(study).run(study.frames, recorder)
-        problem = self.planned_problem(study)
+    def goal(self, study: EddyStudy) -> Goal:
+        return eddy_goal(self.inputs, starts_field_free=study.start == "field-free")
+
+    def stationary(self, problem: Problem, study: EddyStudy) -> Result:
         if self.laws:
             outputs = [lambda _: {"frequency": Quantity(0.0, "Hz")}, *problem.outputs]
             return steady_result(replace(problem, outputs=outputs), study)
-        return harmonic_result(problem, study.frequency or 0.0, study)
+        return harmonic_result(problem, study.frequency or 0.0, study, study.of_reduction)
 
-    def _transient(self, study: EddyStudy) -> Transient:
-        grid, breaks = study.grid(), self._survey(study).breaks
-        system = Discretisation(self.planned_problem(study))
-        stepper = ImplicitStepper(
-            system, grid, study.scheme, study, breaks, study.start == "static"
-        )
+    def transient(self, system: Discretisation, schedule: Schedule, study: EddyStudy) -> Transient:
+        waveforms, is_static = self.waveforms(study), study.start == "static"
         integrals = {"dissipated_energy": ("loss", "J"), "supplied_energy": ("supplied_power", "J")}
-        return Transient(stepper, integrals, watched=("energy",))
+        run = implicit_run(system, schedule, waveforms, study.scheme, study, is_static)
+        return replace(run, integrals=integrals)

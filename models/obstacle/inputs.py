@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
+from quasiflux.core.accuracy import Accuracy
 from quasiflux.core.data import SPACE, Data, Varying, default
 from quasiflux.core.errors import InputError
 from quasiflux.core.inputs import Input, Point, Table, empty
@@ -50,7 +51,7 @@ class ObstacleInputs(Input):
     """Points at which to report u."""
 
 
-class ObstacleStudy(Input):
+class ObstacleStudy(Accuracy):
     """What to compute."""
 
     shift: Literal["none", "global", "local"] = "none"

@@ -1,14 +1,19 @@
 """The obstacle model."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from quasiflux.core import mpi
 from quasiflux.core.data import Varies
 from quasiflux.core.errors import InputError, place
+from quasiflux.core.timing import Survey
 from quasiflux.geometry.connectivity import cells_at, unanchored
 from quasiflux.geometry.mesh import Mesh, MeshLike, as_mesh
 from quasiflux.geometry.resolution import Resolution
 from quasiflux.models.base import Model, Tables, from_arguments, require_degree_1
-from quasiflux.models.meshing import details, fitted
+from quasiflux.models.meshing import details
 from quasiflux.models.obstacle.inputs import ObstacleInputs, ObstacleStudy
 from quasiflux.models.obstacle.peaks import missed_peaks
 from quasiflux.models.obstacle.problem import held_facets, obstacle_problem
@@ -16,8 +21,8 @@ from quasiflux.results.probes import Positions, require_inside
 from quasiflux.results.result import Result
 from quasiflux.results.storage.recorder import Recorder
 from quasiflux.solvers.problem import Problem
+from quasiflux.studies.goal import Goal
 from quasiflux.studies.reporting import Out
-from quasiflux.studies.steady import steady_result
 
 
 class Obstacle(Model[ObstacleStudy]):
@@ -35,6 +40,7 @@ class Obstacle(Model[ObstacleStudy]):
     """
 
     default_degree = 1
+    has_straight_cells = True
 
     def __init__(
         self,
@@ -67,28 +73,45 @@ class Obstacle(Model[ObstacleStudy]):
             )
         require_inside(self.mesh, self.inputs.probes)
 
-    def solve(self, *, shift: str = "none", out: Out = None) -> Result:
+    def solve(
+        self,
+        *,
+        shift: str = "none",
+        tolerance: float | None = None,
+        targets: Sequence[str] | None = None,
+        estimate: bool | None = None,
+        out: Out = None,
+    ) -> Result:
         """Solve. A "global" or "local" `shift` keeps u clear of the obstacles between vertices."""
-        study = from_arguments(ObstacleStudy, shift=shift)
+        study = from_arguments(
+            ObstacleStudy,
+            shift=shift,
+            tolerance=tolerance,
+            targets=targets,
+            estimate=estimate,
+        )
         return self.run_into(study, out).announced()
 
-    def plan(self, study: ObstacleStudy) -> tuple[Mesh, list[str]]:
+    def needs(self, study: ObstacleStudy, survey: Survey | None) -> Resolution:
         needs = Resolution(degree=1, details=details(self.inputs))
-        if self.mesh.dim < 3:
-            needs = replace(needs, fineness=4, corners=False, nested=True)
-        mesh, warnings = fitted(self.mesh, needs)
-        return mesh.straightened(), warnings
+        return (
+            replace(needs, fineness=4, corners=False, nested=True) if self.mesh.dim < 3 else needs
+        )
 
-    def check(self, study: ObstacleStudy) -> tuple[Mesh, list[str]]:
-        """Obstacles that cross show only when the problem is stated."""
-        problem = self.planned_problem(study)
-        return problem.mesh, list(problem.warnings)
+    def goal(self, study: ObstacleStudy) -> Goal:
+        return Goal(
+            targets=("integral", "reaction", "contact_area"),
+            tolerance=1e-2,
+            diagnostics=("monotone", "positive_coupling"),
+            fronts={"contact_area": "contact"},
+            scales=_scales,
+        )
 
     def problem(self, mesh: Mesh, study: ObstacleStudy) -> Problem:
         return obstacle_problem(mesh, self.inputs, study.shift)
 
     def run(self, study: ObstacleStudy, recorder: Recorder | None = None) -> Result:
-        result = steady_result(self.planned_problem(study))
+        result = super().run(study)
         mesh, u, warnings = result.mesh, result.fields["u"], list(result.warnings)
         corners = u.x.array[u.function_space.dofmap.list[: mesh.owned]]
         for key, sign in (("lower", 1), ("upper", -1)):
@@ -100,4 +123,14 @@ class Obstacle(Model[ObstacleStudy]):
             "solution is accurate, but it need not be monotone in the obstacle: a vertex can "
             f"drop by {result['positive_coupling']:.2g} of its neighbour's rise."
         )
-        return replace(result, warnings=warnings, notes=[note])
+        return replace(result, warnings=warnings, notes=[note, *result.notes])
+
+
+def _scales(result: Result) -> dict[str, float]:
+    """Two obstacles may lift and press alike."""
+    mesh, fields = result.mesh, result.fields
+    box = np.ptp(mesh.bounds, axis=0).prod()
+    height, pressure = (
+        mpi.largest(mesh.comm, np.abs(fields[n].x.array)) for n in ("u", "reaction")
+    )
+    return {"integral": height * box, "reaction": pressure * result["contact_area"]}

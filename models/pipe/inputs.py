@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from quasiflux.core.accuracy import Accuracy
 from quasiflux.core.data import TIME, Data, Varying
 from quasiflux.core.errors import InputError
 from quasiflux.core.inputs import Input, Point, Real, Table, empty
@@ -22,7 +23,7 @@ class Fluid(Input):
     flow_index: Annotated[float, Real("", "positive"), Field(ge=0.1, le=2)] | None = None
     """n, from 0.1 to 2."""
     density: Annotated[float, Real("kg/m^3", "positive")] | None = None
-    """Needed for transient flow only."""
+    """Needed for transient flow, and for the warning that a flow would be turbulent."""
 
     @model_validator(mode="after")
     def _one_law(self) -> Self:
@@ -57,7 +58,7 @@ class PipeInputs(Input):
     """Points at which to report the velocity."""
 
 
-class PipeStudy(TimeStudy):
+class PipeStudy(Accuracy, TimeStudy):
     """Give one of pressure_gradient, flow_rate and critical. Without times, the flow is steady."""
 
     pressure_gradient: Annotated[Data, Varying("Pa/m", TIME)] | None = None
@@ -85,7 +86,7 @@ class PipeStudy(TimeStudy):
         if not self.transient and (
             (drive and drive.in_time) or self.given("initial_pressure_gradient")
         ):
-            raise InputError("this study is transient. Give end_time and time_step.")
+            raise InputError("this study is transient. Give end_time.")
         if not self.transient and self.flow_rate and self.flow_rate.is_zero:
             raise InputError(
                 "any gradient below the critical one gives no flow. Use critical = true."

@@ -8,7 +8,8 @@ import numpy as np
 from quasiflux.core.data import Data, Varies, doubts
 from quasiflux.core.errors import InputError, place
 from quasiflux.core.quantity import Quantities, Quantity
-from quasiflux.core.timing import survey
+from quasiflux.core.schedule import Schedule
+from quasiflux.core.timing import Survey, survey
 from quasiflux.geometry.connectivity import cells_at, unanchored
 from quasiflux.geometry.mesh import Mesh, MeshLike, as_mesh
 from quasiflux.geometry.resolution import Resolution
@@ -16,8 +17,8 @@ from quasiflux.models.base import Model, Tables, from_arguments
 from quasiflux.models.pipe.inputs import PipeInputs, PipeStudy
 from quasiflux.models.pipe.problem import first_motion, pipe_problem
 from quasiflux.models.pipe.section import Section, wall_facets
+from quasiflux.models.pipe.turbulence import turbulence_warnings
 from quasiflux.results.probes import Positions, require_inside
-from quasiflux.results.quantities import row
 from quasiflux.results.result import Result
 from quasiflux.results.step import Step
 from quasiflux.results.storage.recorder import Recorder
@@ -25,9 +26,14 @@ from quasiflux.solvers.discretisation import Discretisation
 from quasiflux.solvers.nonsmooth.primal import PrimalSolution, PrimalSolver
 from quasiflux.solvers.problem import Problem
 from quasiflux.solvers.solution import Solution
-from quasiflux.studies.reporting import Out, measure, result_of
-from quasiflux.studies.steady import steady_result, steady_solution
+from quasiflux.solvers.stepping import breaks_at
+from quasiflux.studies.adaptive import Job
+from quasiflux.studies.goal import Goal
+from quasiflux.studies.reporting import Out
+from quasiflux.studies.steady import steady_result
 from quasiflux.studies.transient import Transient
+
+_CRITICAL, _BOUND = "critical_pressure_gradient", "critical_pressure_gradient_bound"
 
 
 class PipeFlow(Model[PipeStudy]):
@@ -69,6 +75,10 @@ class PipeFlow(Model[PipeStudy]):
         time_step: float | str | None = None,
         times: Sequence[float] | None = None,
         initial_pressure_gradient: float | str | None = None,
+        report_times: Sequence[float | str] | None = None,
+        tolerance: float | None = None,
+        targets: Sequence[str] | None = None,
+        estimate: bool | None = None,
         frames: int | None = None,
         out: Out = None,
     ) -> Result:
@@ -86,6 +96,10 @@ class PipeFlow(Model[PipeStudy]):
             times=times,
             initial_pressure_gradient=initial_pressure_gradient,
             critical=critical,
+            report_times=report_times,
+            tolerance=tolerance,
+            targets=targets,
+            estimate=estimate,
             frames=frames,
         )
         return self.run_into(study, out).announced()
@@ -100,6 +114,7 @@ class PipeFlow(Model[PipeStudy]):
         time_step: float | str | None = None,
         times: Sequence[float] | None = None,
         initial_pressure_gradient: float | str | None = None,
+        report_times: Sequence[float | str] | None = None,
     ) -> Generator[Step]:
         """Hand out the steps one by one."""
         study = from_arguments(
@@ -111,31 +126,47 @@ class PipeFlow(Model[PipeStudy]):
             time_step=time_step,
             times=times,
             initial_pressure_gradient=initial_pressure_gradient,
+            report_times=report_times,
         )
-        return self._transient(study).steps()
+        return self.hand_out(study)
 
-    def _resolution(self, study: PipeStudy) -> Resolution:
+    def waveforms(self, study: PipeStudy) -> dict[str, Data]:
+        keys = study.given("pressure_gradient", "flow_rate")
+        return {f"study.{key}": getattr(study, key) for key in keys}
+
+    def needs(self, study: PipeStudy, survey: Survey | None) -> Resolution:
         """Near the critical gradient all shear lies in a thin layer at the wall."""
+        if survey and self.inputs.fluid.density is None:
+            raise InputError("fluid.density is missing. Transient flow needs it.")
         draft = self.mesh.draft
         section = Section.of(draft, self.inputs)
         depth = section.area / section.perimeter
         mirrors = tuple(name for name, given in self.inputs.boundaries.items() if given.symmetry)
         layered = draft.dim == 2 and self.inputs.fluid.yield_stress and not study.critical
         depths = dict.fromkeys(draft.regions if layered else (), (0.1 * depth, depth))
-        return Resolution(self.degree, 1.0, conditions=mirrors, depths=depths, bare=mirrors)
+        fineness = 2 if study.critical and self.mesh.is_open and study.estimate is not False else 1
+        return Resolution(self.degree, fineness, conditions=mirrors, depths=depths, bare=mirrors)
 
-    def plan(self, study: PipeStudy) -> tuple[Mesh, list[str]]:
-        warnings = []
-        if study.transient:
-            if self.inputs.fluid.density is None:
-                raise InputError("fluid.density is missing. Transient flow needs it.")
-            drives = {
-                f"study.{k}": getattr(study, k)
-                for k in study.given("pressure_gradient", "flow_rate")
-            }
-            warnings = survey(study.grid(), drives, self.mesh.bounds).warnings
-        mesh = self.mesh.fitted(self._resolution(study))
-        return mesh, [*mesh.warnings(self.inputs.boundaries), *doubts(study), *warnings]
+    def doubts(self, mesh: Mesh, study: PipeStudy, needs: Resolution) -> list[str]:
+        return [*mesh.warnings(self.inputs.boundaries), *doubts(study)]
+
+    def goal(self, study: PipeStudy) -> Goal:
+        if study.critical:
+            return Goal((_CRITICAL,), tolerance=1e-2, remainders={_CRITICAL: 0.25, _BOUND: 1.2})
+        return Goal(
+            targets=("flow_rate", "pressure_gradient"),
+            of_others=0.018,
+            rough=("rigid_area",),
+            fronts={"rigid_area": "rigid"},
+            mismatches=_time_to_stop,
+        )
+
+    def job(self, study: PipeStudy, estimates: bool, keeps_all: bool = False) -> Job:
+        """The critical gradient of any drawing comes from two meshes."""
+        job = super().job(study, estimates, keeps_all)
+        if not (study.critical and estimates):
+            return job
+        return replace(job, combine=_extrapolated, cells_are_open=self.mesh.draft is not self.mesh)
 
     def problem(self, mesh: Mesh, study: PipeStudy) -> Problem:
         section = Section.of(mesh, self.inputs)
@@ -145,38 +176,29 @@ class PipeFlow(Model[PipeStudy]):
         return pipe_problem(section, self.inputs, self.degree, *drive, study.regularization)
 
     def run(self, study: PipeStudy, recorder: Recorder | None = None) -> Result:
-        if study.transient:
-            return self._transient(study).run(study.frames, recorder)
-        problem = self.planned_problem(study)
+        result = super().run(study, recorder)
         if study.critical:
-            return self._critical(study, steady_result(problem))
-        flow = steady_solution(problem)
-        found = row(measure(flow), 0)
-        return result_of(flow, found, warnings=self._near_arrest(flow, found))
+            return result
+        warnings = (
+            [] if study.transient else self._near_arrest(result.fields.solution, result.quantities)
+        )
+        warnings += turbulence_warnings(result, self.inputs)
+        return replace(result, warnings=[*result.warnings, *warnings])
+
+    def stationary(self, problem: Problem, study: PipeStudy) -> Result:
+        result = steady_result(problem)
+        if not study.critical:
+            return result
+        bound = Quantity(self.inputs.fluid.yield_stress * result["gradient"], "Pa/m")
+        notes = [
+            "On one mesh the critical gradient is too high, by about 1 % for 50 cells across.",
+            "The velocity shows the first motion, with a mean of 1 m/s.",
+        ]
+        return replace(result, quantities=dict.fromkeys((_CRITICAL, _BOUND), bound), notes=notes)
 
     def _critical_gradient(self, mesh: Mesh) -> float:
         unit = steady_result(first_motion(Section.of(mesh, self.inputs), self.degree))
         return self.inputs.fluid.yield_stress * unit["gradient"]
-
-    def _critical(self, study: PipeStudy, motion: Result) -> Result:
-        """A mesh overestimates it in proportion to its cell size, so a drawing is meshed twice."""
-        bound = estimate = self.inputs.fluid.yield_stress * motion["gradient"]
-        note = (
-            "On a given mesh the critical gradient is too high, by about 1 % for 50 cells across."
-        )
-        finer = self.mesh.fitted(replace(self._resolution(study), refinement=2))
-        if finer is not motion.mesh:
-            bound = self._critical_gradient(finer)
-            estimate = 2 * bound - estimate
-            note = (
-                "The critical gradient is extrapolated from two meshes. The finer gives the bound."
-            )
-        quantities = {
-            "critical_pressure_gradient": Quantity(estimate, "Pa/m"),
-            "critical_pressure_gradient_bound": Quantity(bound, "Pa/m"),
-        }
-        notes = [note, "The velocity shows the first motion, with a mean of 1 m/s."]
-        return replace(motion, quantities=quantities, notes=notes)
 
     def _near_arrest(self, flow: Solution, found: Quantities) -> list[str]:
         tau, gradient = self.inputs.fluid.yield_stress, abs(found["pressure_gradient"].value)
@@ -193,18 +215,17 @@ class PipeFlow(Model[PipeStudy]):
         return [
             f"The gradient is within 5 % of the critical one, which is {critical:.4g} Pa/m on this "
             "mesh and up to a few per cent lower in truth. The flow rate is uncertain here, and "
-            "a flow that seems arrested may creep. Compare with a finer mesh."
+            "a flow that seems arrested may creep."
         ]
 
-    def _transient(self, study: PipeStudy) -> Transient:
-        problem, grid, start = self.planned_problem(study), study.grid(), None
+    def transient(self, system: Discretisation, schedule: Schedule, study: PipeStudy) -> Transient:
+        """Given steps are Euler's, which never overshoots a stop. Chosen ones are BDF2's."""
+        start = None
         if first := study.initial_pressure_gradient:
             steady = study.model_copy(
                 update={"pressure_gradient": Data.constant(first), "flow_rate": None}
             )
-            start = (
-                PrimalSolver(Discretisation(self.problem(problem.mesh, steady))).steady().iterate
-            )
+            start = PrimalSolver(Discretisation(self.problem(system.mesh, steady))).steady().iterate
 
         def stopping_time(series: Quantities) -> Quantities:
             """A regularised fluid never stops; it counts as stopped at a millionth of its peak."""
@@ -213,7 +234,27 @@ class PipeFlow(Model[PipeStudy]):
             moving = np.flatnonzero(np.r_[bool(first), speed > least])
             if not len(moving) or moving[-1] == len(speed):
                 return {}
-            return {"stopping_time": Quantity(float(grid[moving[-1] + 1]), "s")}
+            return {"stopping_time": Quantity(float(series["time"].value[moving[-1]]), "s")}
 
-        stepper = PrimalSolver(Discretisation(problem), grid, start)
-        return Transient(stepper, conclude=stopping_time, watched=("flow_rate",))
+        breaks = None
+        if study.chooses_steps:
+            breaks = survey(schedule.grid, self.waveforms(study), system.mesh.bounds).breaks
+            breaks |= breaks_at(schedule.grid, schedule.restarts.tolist())
+        stepper = PrimalSolver(system, schedule.grid, start, breaks)
+        return Transient(stepper, schedule, 1 + study.chooses_steps, conclude=stopping_time)
+
+
+def _time_to_stop(result: Result) -> dict[str, float]:
+    """It is known to within the row in which the flow stops."""
+    if "stopping_time" not in result:
+        return {}
+    times = np.r_[0, result["time"]]
+    return {"stopping_time": np.diff(times)[np.searchsorted(times, result["stopping_time"]) - 1]}
+
+
+def _extrapolated(fine: Result, coarse: Result) -> Result:
+    """A mesh overestimates the critical gradient in proportion to its cell size."""
+    estimate = Quantity(2 * fine[_BOUND] - coarse[_BOUND], "Pa/m")
+    note = "The critical gradient is extrapolated from two meshes. The finer gives the bound."
+    quantities = fine.quantities | {_CRITICAL: estimate}
+    return replace(fine, quantities=quantities, notes=[note, *fine.notes[1:]])

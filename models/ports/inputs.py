@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from quasiflux.core.accuracy import Accuracy
 from quasiflux.core.errors import InputError
 from quasiflux.core.frequencies import Frequencies
 from quasiflux.core.inputs import (
@@ -108,7 +109,7 @@ class PortsInputs(Input):
         return {name: port for name, port in self.ports.items() if not port.ground}
 
 
-class PortsStudy(Input):
+class PortsStudy(Accuracy):
     """What to compute."""
 
     frequency: Annotated[float | tuple[float, ...], Frequencies()]

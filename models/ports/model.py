@@ -1,24 +1,26 @@
 """The ports model."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from quasiflux.core.errors import InputError
 from quasiflux.core.method import Method
+from quasiflux.core.timing import Survey
 from quasiflux.geometry.mesh import Mesh, MeshLike, as_mesh
 from quasiflux.geometry.resolution import Resolution
 from quasiflux.models.base import Model, Tables, from_arguments
-from quasiflux.models.meshing import skin_depths, with_skin
+from quasiflux.models.meshing import mesh_warnings, skin_depths, skin_warnings
+from quasiflux.models.ports.goal import ports_goal
 from quasiflux.models.ports.inputs import PortsInputs, PortsStudy
 from quasiflux.models.ports.problem import ports_problem
 from quasiflux.models.ports.surface import analyse
 from quasiflux.results.probes import Positions, require_inside
 from quasiflux.results.result import Result
-from quasiflux.results.storage.recorder import Recorder
 from quasiflux.results.sweep import Sweep
 from quasiflux.solvers.problem import Problem
-from quasiflux.studies.harmonic import harmonic_result, sweep
+from quasiflux.studies.goal import Goal
+from quasiflux.studies.harmonic import as_sweep, harmonic_result
 
 _DIRECT = Method("direct")
 """Ties make rows that multigrid does not coarsen well."""
@@ -34,6 +36,8 @@ class AxisymmetricPorts(Model[PortsStudy]):
         probes: Points (r, z) at which to report the fields.
         bore: For a tube with a port on its bore, a boundary on the surface that no current threads.
     """
+
+    drawing_degree = 4
 
     def __init__(
         self,
@@ -53,7 +57,14 @@ class AxisymmetricPorts(Model[PortsStudy]):
         require_inside(self.mesh, self.inputs.probes)
 
     def solve(
-        self, frequency: float | str, *, formulation: str = "condensed", axis: str = "standard"
+        self,
+        frequency: float | str,
+        *,
+        formulation: str = "condensed",
+        axis: str = "standard",
+        tolerance: float | None = None,
+        targets: Sequence[str] | None = None,
+        estimate: bool | None = None,
     ) -> Result:
         """Solve at one frequency in Hz. 0 is direct current.
 
@@ -61,7 +72,15 @@ class AxisymmetricPorts(Model[PortsStudy]):
             formulation: "mixed" adds the field "surface_potential".
             axis: "zero-layer" makes the field vanish in the cells that touch the axis.
         """
-        study = from_arguments(PortsStudy, frequency=frequency, formulation=formulation, axis=axis)
+        study = from_arguments(
+            PortsStudy,
+            frequency=frequency,
+            formulation=formulation,
+            axis=axis,
+            tolerance=tolerance,
+            targets=targets,
+            estimate=estimate,
+        )
         return self.run(study).announced()
 
     def sweep(
@@ -70,24 +89,39 @@ class AxisymmetricPorts(Model[PortsStudy]):
         *,
         formulation: str = "condensed",
         axis: str = "standard",
+        tolerance: float | None = None,
+        targets: Sequence[str] | None = None,
+        estimate: bool | None = None,
     ) -> Sweep:
         """Solve at many frequencies on one mesh, from one reduced model."""
-        study = from_arguments(PortsStudy, frequency=frequency, formulation=formulation, axis=axis)
-        return sweep(
-            self.planned_problem(study), np.atleast_1d(study.frequency), _DIRECT
-        ).announced()
+        study = from_arguments(
+            PortsStudy,
+            frequency=frequency,
+            formulation=formulation,
+            axis=axis,
+            tolerance=tolerance,
+            targets=targets,
+            estimate=estimate,
+        )
+        return as_sweep(self.run, study).announced()
 
-    def plan(self, study: PortsStudy) -> tuple[Mesh, list[str]]:
+    def needs(self, study: PortsStudy, survey: Survey | None) -> Resolution:
         for name, port in self.inputs.driven.items():
             if abs(port.value.imag) > 1e-12 * abs(port.value) and not np.any(study.frequency):
                 raise InputError(f"ports.{name}: direct current has no phase. Give a real value.")
-        return with_skin(self.mesh, self._resolution(study))
+        return self._resolution(study)
+
+    def doubts(self, mesh: Mesh, study: PortsStudy, needs: Resolution) -> list[str]:
+        return mesh_warnings(mesh, needs) + skin_warnings(mesh, needs)
 
     def problem(self, mesh: Mesh, study: PortsStudy) -> Problem:
         return ports_problem(mesh, self.inputs, self.degree, study)
 
-    def run(self, study: PortsStudy, recorder: Recorder | None = None) -> Result:
-        return harmonic_result(self.planned_problem(study), study.frequency, _DIRECT)
+    def goal(self, study: PortsStudy) -> Goal:
+        return ports_goal(self.inputs)
+
+    def stationary(self, problem: Problem, study: PortsStudy) -> Result:
+        return harmonic_result(problem, study.frequency, _DIRECT, study.of_reduction)
 
     def _resolution(self, study: PortsStudy) -> Resolution:
         regions, ports = self.inputs.regions, tuple(self.inputs.ports)
@@ -97,5 +131,6 @@ class AxisymmetricPorts(Model[PortsStudy]):
             conditions=ports,
             depths=skin_depths(regions, np.atleast_1d(study.frequency)),
             bare=ports,
+            points=tuple(self.inputs.probes.values()) if self.degree > 3 else (),
             axis=True,
         )

@@ -9,10 +9,9 @@ import numpy as np
 from quasiflux.core.quantity import Quantities, Quantity
 from quasiflux.forms import ports as forms
 from quasiflux.results.fields import Field
-from quasiflux.results.probes import Probes
+from quasiflux.results.probes import ProbeOutput, Probes
 from quasiflux.solvers import assembly
 from quasiflux.solvers.assembly import over_cells
-from quasiflux.solvers.problem import Output
 from quasiflux.solvers.projection import projected_by_cell
 from quasiflux.solvers.solution import Solution
 from quasiflux.solvers.tiers import Tiers
@@ -62,15 +61,18 @@ def field_outputs(tiers: Tiers, conductivity: fem.Function, cells: np.ndarray) -
     return {name: Field(partial(make, name), unit) for name, unit in _UNITS.items()}
 
 
-def probe_output(tiers: Tiers, conductivity: fem.Function, probes: Probes) -> Output:
-    fields = _fields(tiers, conductivity, np.unique(probes.cells)) if probes.names else {}
-    linear = {n: replace(f, unit=_UNITS[n]) for n, f in fields.items() if n != "loss_density"}
-    probed = probes.of(linear, "rz")
+class PortProbes(ProbeOutput):
+    """On an edge J is a mean over cells, and the loss density is that of this mean."""
 
-    def output(solution: Solution) -> Quantities:
-        """On an edge J is a mean over cells, and the loss density is that of this mean."""
-        found = probed(solution)
-        for name in probes.names:
+    def __init__(self, tiers: Tiers, conductivity: fem.Function, probes: Probes) -> None:
+        fields = _fields(tiers, conductivity, np.unique(probes.cells)) if probes.names else {}
+        linear = {n: replace(f, unit=_UNITS[n]) for n, f in fields.items() if n != "loss_density"}
+        super().__init__(probes, linear, "rz")
+        self._names = probes.names
+
+    def __call__(self, solution: Solution) -> Quantities:
+        found = super().__call__(solution)
+        for name in self._names:
             j, e = (
                 [found[f"{field}.{name}.{axis}"].value for axis in "rz"]
                 for field in ("current_density", "electric_field")
@@ -79,4 +81,16 @@ def probe_output(tiers: Tiers, conductivity: fem.Function, probes: Probes) -> Ou
             found[f"loss_density.{name}"] = Quantity(density, _UNITS["loss_density"])
         return found
 
-    return output
+    def places(self, solution: Solution) -> dict[str, np.ndarray]:
+        found = super().places(solution)
+        return found | {f"loss_density.{n}": found[f"magnetic_field.{n}"] for n in self._names}
+
+    def sizes(self, solution: Solution) -> dict[str, float]:
+        found = super().sizes(solution)
+        for name in self._names:
+            j, e = (
+                max(found[f"{field}.{name}.{axis}"] for axis in "rz")
+                for field in ("current_density", "electric_field")
+            )
+            found[f"loss_density.{name}"] = j * e
+        return found

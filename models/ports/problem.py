@@ -15,7 +15,7 @@ from quasiflux.geometry.mesh import Mesh
 from quasiflux.geometry.resolution import touches_axis
 from quasiflux.models.ports.inputs import PortsInputs, PortsStudy
 from quasiflux.models.ports.mixed import mixed_problem
-from quasiflux.models.ports.outputs import field_outputs, probe_output
+from quasiflux.models.ports.outputs import PortProbes, field_outputs
 from quasiflux.models.ports.surface import Surface, analyse
 from quasiflux.results.fields import Field
 from quasiflux.results.integrals import Integral, Parts
@@ -125,7 +125,7 @@ def ports_problem(mesh: Mesh, inputs: PortsInputs, degree: int, study: PortsStud
         constraints=_insulation(surface, tiers, zero),
         blocks=[circuit],
         definite=True,
-        outputs=[at_terminals, diagnostics, with_total, probe_output(tiers, sigma, probes)],
+        outputs=[at_terminals, diagnostics, with_total, PortProbes(tiers, sigma, probes)],
         fields={
             "stream_function": Field(u, "A"),
             **field_outputs(tiers, sigma, np.arange(mesh.owned)),

@@ -1,9 +1,11 @@
 """The report of a run: one page with its numbers, pictures and case."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from quasiflux.core import mpi
 from quasiflux.core.progress import progress
@@ -11,7 +13,7 @@ from quasiflux.core.quantity import Quantities
 from quasiflux.geometry.checks.description import describe
 from quasiflux.geometry.mesh import Mesh
 from quasiflux.results.pictures.rendering import PictureError
-from quasiflux.results.quantities import formatted, row
+from quasiflux.results.quantities import with_errors
 from quasiflux.results.report.page import Page
 from quasiflux.results.storage.folder import Folder
 
@@ -23,6 +25,7 @@ class Contents(NamedTuple):
     mesh: Mesh
     unknowns: int
     quantities: Quantities
+    errors: Mapping[str, float | np.ndarray]
     axis: str | None
     warnings: Sequence[str]
     notes: Sequence[str]
@@ -50,8 +53,8 @@ def write_report(contents: Contents, pictures: Sequence[Picture], folder: Folder
         page.heading("Results")
         if contents.axis:
             page.text(f"At the last {contents.axis}. series.csv holds every row.")
-        values = row(contents.quantities, -1).items()
-        page.table(["quantity", "value", "unit"], [(n, formatted(v), u) for n, (v, u) in values])
+        rows = with_errors(contents.quantities, contents.errors)
+        page.table(["quantity", "value", "unit", "estimated error" * bool(contents.errors)], rows)
         for note in contents.notes:
             page.text(note)
         for heading in ("Fields", "Curves", "Mesh"):

@@ -1,6 +1,7 @@
 """Checkpoints. Cell data are stored in the mesh's input order, so any rank count can read them.
 
-Format 1 knows its case and its mesh by hashes alone. Format 2 holds both.
+Format 1 knows its case and its mesh by hashes alone. Format 2 holds both. Format 3 adds the
+steps, and the cells from which the mesh was split or can be.
 """
 
 import json
@@ -14,13 +15,14 @@ import numpy as np
 
 from quasiflux.core import mpi
 from quasiflux.core.errors import InputError
-from quasiflux.geometry.distribution import distribute, gather, gather_cell_values
+from quasiflux.core.schedule import Schedule
+from quasiflux.geometry.distribution import distribute, gather, gather_cell_values, source_of
 from quasiflux.geometry.mesh import Mesh
 from quasiflux.geometry.triangulation import Triangulation
 from quasiflux.results.storage.folder import Folder
 from quasiflux.solvers.stepping import Memory
 
-FORMAT = 2
+FORMAT = 3
 NAME = "checkpoint.npz"
 RESTART = "restart/"
 """Where a run that had to start again keeps its files, until it has passed the earlier one."""
@@ -43,6 +45,13 @@ class Header(TypedDict):
     drawing: NotRequired[str]
     order: NotRequired[int]
     """The degree to which the cells are curved."""
+    source_order: NotRequired[int]
+    is_split: NotRequired[bool]
+    """Whether the stored source is that of the coarse mesh, and not of the mesh itself."""
+    is_halved: NotRequired[bool]
+    first_mesh: NotRequired[list[float]]
+    """The signature of the mesh before any refinement."""
+    refined_order: NotRequired[int]
     groups: list[dict[str, list[int]]]
     """The tags of the named regions, and those of the named boundaries."""
     mesh: list[float]
@@ -61,19 +70,41 @@ class Identity:
     """The digest of the drawing, if the mesh is made from one."""
 
 
+@dataclass(frozen=True)
+class Stage:
+    """How far refinement had come when a run started."""
+
+    schedule: Schedule
+    is_halved: bool
+    """Whether the run takes each of those steps in two."""
+    coarse: Mesh | None = None
+    """The mesh whose split the run is on, if any."""
+
+
 class Writer:
     """Writes the checkpoints of one run."""
 
-    def __init__(self, folder: Folder, mesh: Mesh, identity: Identity) -> None:
+    def __init__(
+        self, folder: Folder, mesh: Mesh, identity: Identity, stage: Stage | None, first: Mesh
+    ) -> None:
         self._folder, self._mesh, self._identity = folder, mesh, identity
+        self._stage, self._first = stage, first
 
     @cached_property
     def _fixed(self) -> tuple[dict[str, object], dict[str, np.ndarray]]:
         """The entries of the header, and on rank 0 the arrays, that no step changes."""
-        mesh, whole = self._mesh, gather(self._mesh)
+        mesh, stage = self._mesh, self._stage
+        coarse = stage and stage.coarse
+        source = source_of(coarse) if coarse else mesh.source
         header = {"format": FORMAT, **asdict(self._identity), "order": mesh.element.degree}
         header |= {"groups": _groups(mesh), "mesh": _signature(mesh)}
-        return header, {f"mesh.{name}": getattr(whole, name) for name in _MESH_ARRAYS if whole}
+        header |= {"is_split": bool(coarse), "first_mesh": _signature(self._first)}
+        header |= {"source_order": source and source.order, "refined_order": (coarse or mesh).order}
+        header |= {"is_halved": stage and stage.is_halved}
+        arrays = {f"schedule.{k}": v for k, v in vars(stage.schedule).items()} if stage else {}
+        for key, whole in (("mesh", gather(mesh)), ("source", source)):
+            arrays |= {f"{key}.{name}": getattr(whole, name) for name in _MESH_ARRAYS if whole}
+        return header, arrays
 
     def save(self, name: str, steps: int, memory: Memory, frames: Frames) -> None:
         """Replace the file in one move. `frames` are the field files written so far."""
@@ -100,26 +131,57 @@ class Checkpoint:
     arrays: dict[str, np.ndarray]
 
     def was_made_on(self, mesh: Mesh) -> bool:
-        same = np.allclose(self.header["mesh"], _signature(mesh), rtol=1e-11, atol=0)
+        return self._is(mesh, self.header["mesh"])
+
+    def _is(self, mesh: Mesh, signature: list[float]) -> bool:
+        same = np.allclose(signature, _signature(mesh), rtol=1e-11, atol=0)
         return bool(same) and self.header["groups"] == _groups(mesh)
+
+    def started_from(self, mesh: Mesh) -> bool:
+        return self._is(mesh, self.header["first_mesh"])
+
+    def _whole(self, key: str, order: int | None, named: Mesh) -> Triangulation | None:
+        if f"{key}.cells" not in self.arrays or order is None:
+            return None
+        return Triangulation(
+            **{name: self.arrays[f"{key}.{name}"] for name in _MESH_ARRAYS},  # type: ignore[arg-type]
+            order=order,
+            regions=named.regions,
+            boundaries=named.boundaries,
+            notes=named.notes,
+            cautions=named.cautions,
+            nearest=named.source.nearest if named.source else None,
+        )
 
     def mesh(self, drawing: Mesh) -> Mesh:
         """The stored mesh, with the names of the drawing that it was made from."""
-        whole = None
-        if self.arrays:
-            whole = Triangulation(
-                **{name: self.arrays[f"mesh.{name}"] for name in _MESH_ARRAYS},  # type: ignore[arg-type]
-                order=self.header["order"],
-                regions=drawing.regions,
-                boundaries=drawing.boundaries,
-                notes=drawing.notes,
-                cautions=drawing.cautions,
-            )
-        return distribute(whole, drawing.comm, self.header["degree"])
+        header = self.header
+        mesh = distribute(
+            self._whole("mesh", header["order"], drawing), drawing.comm, header["degree"]
+        )
+        mesh.source = self._whole("source", header.get("source_order"), drawing)
+        mesh.order = header.get("refined_order", mesh.order)
+        return mesh
+
+    def stage(self, first: Mesh) -> Stage | None:
+        """`first` is the mesh before any refinement. Earlier formats hold no stage."""
+        header, items = self.header, self.arrays.items()
+        steps = {k.partition(".")[2]: v for k, v in items if k.startswith("schedule.")}
+        if not (steps := first.comm.bcast(steps)):
+            return None
+        if not header["is_split"]:
+            return Stage(Schedule(**steps), header["is_halved"])
+        whole = self._whole("source", header["source_order"], first)
+        coarse = distribute(whole, first.comm, first.degree, order=header["refined_order"])
+        return Stage(Schedule(**steps), header["is_halved"], coarse)
 
     def memory(self, mesh: Mesh) -> Memory:
         """The stored state, with each rank's share of the cell data."""
-        state = {key: values for key, values in self.arrays.items() if not key.startswith("mesh.")}
+        state = {
+            key: values
+            for key, values in self.arrays.items()
+            if key.startswith(("cells.", "shared."))
+        }
         memory, own = Memory(), mesh.domain.topology.original_cell_index
         for key, values in mesh.comm.bcast(state).items():
             kind, _, name = key.partition(".")

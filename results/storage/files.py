@@ -11,7 +11,7 @@ import numpy as np
 from quasiflux.core import mpi
 from quasiflux.geometry.mesh import Mesh
 from quasiflux.results.fields import Fields
-from quasiflux.results.quantities import FORMAT, Quantity, columns, row
+from quasiflux.results.quantities import FORMAT, Quantities, Quantity, columns, row
 from quasiflux.results.storage.folder import Folder
 from quasiflux.results.storage.sample import Sample, by_domain, sample
 
@@ -37,6 +37,15 @@ def series_text(quantities: Mapping[str, Quantity], header: bool = True) -> str:
         writer.writerow(names)
     writer.writerows(np.column_stack(values).tolist())
     return text.getvalue()
+
+
+def errors_text(series: Quantities, errors: Mapping[str, np.ndarray], axis: str | None) -> str:
+    """The same columns with errors, apart from the axis. Both parts of a phasor get its error."""
+    found = dict(series)
+    for name in series.keys() - {axis}:
+        value, unit = series[name]
+        found[name] = Quantity(errors[name] * (1 + 1j if np.iscomplexobj(value) else 1), unit)
+    return series_text(found)
 
 
 class FieldFiles:

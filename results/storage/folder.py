@@ -18,6 +18,7 @@ MANIFEST = ".quasiflux"
 _FIXED_NAMES = (
     "summary.json",
     "series.csv",
+    "errors.csv",
     "case.toml",
     "report.html",
     "fields.pvd",

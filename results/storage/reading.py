@@ -28,6 +28,8 @@ class StoredResult(ByName):
     warnings: list[str]
     frames: list[tuple[float, Path]]
     """The time or frequency of each field file, and its path."""
+    errors: Mapping[str, Any]
+    """The estimated error of each quantity, if the run stated any."""
 
     def read_fields(self, frame: int = -1) -> "pyvista.UnstructuredGrid":
         """The fields of one frame, as a pyvista grid."""
@@ -44,6 +46,10 @@ def read_results(folder: str | PathLike[str]) -> StoredResult:
     try:
         summary = _summary(home / "summary.json")
         series = _series(home / "series.csv", summary.get("quantities", {}))
+        errors = dict(summary.get("errors", {}))
+        if errors and summary.get("axis"):
+            stated = _series(home / "errors.csv", summary["quantities"])
+            errors |= {n: q.value.real * (n != summary["axis"]) for n, q in stated.items()}
         frames = _frames(home / "fields.pvd")
         last = {
             name: Quantity(
@@ -63,6 +69,7 @@ def read_results(folder: str | PathLike[str]) -> StoredResult:
         unknowns=summary.get("unknowns"),
         warnings=summary.get("warnings", []),
         frames=frames,
+        errors=errors,
     )
 
 

@@ -80,7 +80,7 @@ def sample(
     dim, geometry = domain.topology.dim, domain.geometry
     element = domain.ufl_domain().ufl_coordinate_element().basix_element
     degrees = [f.function_space.element.basix_element.degree for f in functions.values()]
-    order = order or min(max([element.degree, *degrees]), 3)
+    order = order or min(max([element.degree, *degrees]), 5 if dim < 3 else 3)
     nodes, owned = vtu.nodes(dim, order), domain.topology.index_map(dim).size_local
     corners = geometry.x[:, : geometry.dim][geometry.dofmaps[0][:owned]]
     tags = np.zeros(owned, dtype=np.int32)

@@ -68,6 +68,12 @@ class DualSolution(Solution):
     points: Pointwise
     totals: np.ndarray
 
+    def gaps(self) -> np.ndarray:
+        """By how much the mean of |flux| exceeds the size of its mean: most of all on a runway."""
+        points, flux = self.points, self.points.values(self.level.iterate.u)
+        excess = points.cell_means(np.sqrt(dot(flux, flux))) - np.hypot(*points.cell_means(flux))
+        return np.abs(excess) * points.weights.reshape(-1, points.per_cell).sum(axis=1)
+
 
 class DualStepper:
     """Steps by Newton's method, or with the `algorithm` "over-relaxation" as the paper does.

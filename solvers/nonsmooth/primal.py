@@ -17,7 +17,7 @@ from quasiflux.solvers.nonsmooth.newton import Factors, Iterate
 from quasiflux.solvers.nonsmooth.pointwise import Pointwise, dot
 from quasiflux.solvers.real_data import real
 from quasiflux.solvers.solution import Solution
-from quasiflux.solvers.stepping import Memory, from_cells
+from quasiflux.solvers.stepping import Memory, Scheme, from_cells, step_weights
 
 _SMALLEST_ROUNDING = 1e-8
 """Relative to a typical |g|. Below it Newton's method stalls, and ε changes nothing."""
@@ -29,6 +29,7 @@ class PrimalSolution(Solution):
 
     iterate: Iterate
     points: Pointwise
+    previous: np.ndarray | None = None
 
     def image_size(self) -> np.ndarray:
         """|g| at each quadrature point."""
@@ -42,10 +43,11 @@ def _size(points: Pointwise, u: np.ndarray) -> np.ndarray:
 class PrimalSolver:
     """Takes the interior point method for an exact threshold, and Newton's for a rounded one.
 
-    The residual must hold loads alone. In time, it steps by Euler's method.
+    The residual must hold loads alone. In time, it steps by Euler's method or by BDF2.
 
     Args:
         start: The solution at the start, if that is not rest.
+        breaks: For BDF2, as `ImplicitStepper` takes them.
     """
 
     def __init__(
@@ -53,8 +55,9 @@ class PrimalSolver:
         system: Discretisation,
         grid: np.ndarray | None = None,
         start: Iterate | None = None,
+        breaks: np.ndarray | None = None,
     ) -> None:
-        self.system, self._start = system, start
+        self.system, self._start, self._breaks = system, start, breaks
         self._term = term = system.problem.required_nonsmooth_term()
         self.grid = np.zeros(1) if grid is None else grid
         self.points = Pointwise(system.mesh, system.fields[0], term)
@@ -80,29 +83,48 @@ class PrimalSolver:
             dual = memory.cells["dual"][: system.mesh.owned].reshape(-1, self.points.dim).T
             space = system.fields[0].function_space
             found = self.at_rest(from_cells(space, memory.cells["velocity"]), dual)
-        mass = system.pencil()[1].assembled
+        mass, previous = system.pencil()[1].assembled, found.u
+        if memory and "previous" in memory.cells:
+            previous = from_cells(space, memory.cells["previous"])
+        scheme: Scheme = "backward-euler" if self._breaks is None else "bdf2"
+        weights = step_weights(np.diff(self.grid), scheme, self._breaks)
         with Factors(system.numbering) as factors:
-            for start, end in zip(self.grid[done:-1], self.grid[done + 1 :], strict=True):
-                t, before = float(just_before(start, end)), found
-                found = self._solve(factors, t, mass / (end - start), before)
-                rate = (found.u - before.u) / (end - start)
+            for index in range(done, len(weights)):
+                (now, last, older), (start, end) = weights[index], self.grid[index : index + 2]
+                t, history = float(just_before(start, end)), last * found.u + older * previous
+                previous = found.u
+                found = self._solve(factors, t, now * mass, found, -(mass @ history))
                 yield PrimalSolution(
-                    system, found.u, rate, end, ((t, 1.0),), t, iterate=found, points=self.points
+                    system,
+                    found.u,
+                    now * found.u + history,
+                    end,
+                    ((t, 1.0),),
+                    t,
+                    iterate=found,
+                    points=self.points,
+                    previous=previous,
                 )
 
     def remember(self, solution: PrimalSolution) -> Memory:
         u, dual = solution.iterate.u, solution.iterate.dual
         rows = dual.T.reshape(self.system.mesh.owned, self.points.per_cell * self.points.dim)
         dofs = assembly.cell_dofs(self.system.fields[0].function_space)
-        return Memory({"velocity": u[dofs], "dual": rows})
+        previous = u if solution.previous is None else solution.previous
+        return Memory({"velocity": u[dofs], "previous": previous[dofs], "dual": rows})
 
     def _solve(
-        self, factors: Factors, t: float, inertia: Matrix | None, before: Iterate
+        self,
+        factors: Factors,
+        t: float,
+        inertia: Matrix | None,
+        before: Iterate,
+        momentum: np.ndarray | float = 0.0,
     ) -> Iterate:
         points, tau, k, n = self.points, self._threshold, self._factor, self._power
         load, scale = real(self.system.load(t)), self._term.typical(t)
         if inertia is not None:
-            load = load + inertia @ before.u
+            load = load + momentum
             scale = max(scale, points.integral(_size(points, before.u)) / points.volume)
         if scale == 0:
             return self.at_rest()

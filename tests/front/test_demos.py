@@ -17,6 +17,8 @@ from quasiflux.demos.team30 import study as team30
 
 from support import error, series, summary
 
+pytestmark = pytest.mark.long
+
 
 def demo(run, name, *flags):
     status, _, err = run("demo", name, "--out", "out", *(flags or ["--quick", "--no-plots"]))
@@ -114,8 +116,14 @@ def test_two_wire(run):
 def test_capacitor(run):
     """The values are NGSolve's, from references/capacitor.py."""
     demo(run, "capacitor")
-    edge = series(Path("out"))["u.edge [1]"]
-    assert error(edge[[99, 199]], values.CAPACITOR["edge in time"]) < 3e-3
+    found = series(Path("out"))
+    assert (
+        error(
+            found["u.edge [1]"][np.isin(found["time [s]"], [0.5, 1])],
+            values.CAPACITOR["edge in time"],
+        )
+        < 3e-3
+    )
 
 
 def test_l_shape(run):
@@ -163,7 +171,7 @@ def coarse_motor(phases):
 def test_team30_with_three_phases_at_the_other_speeds():
     mesh = coarse_motor(3)
     for speed in (200, 600, 1000):
-        found = team30.figures(team30.motor(mesh, 3, speed).solve(60))
+        found = team30.figures(team30.motor(mesh, 3, speed).solve(60, estimate=False))
         assert error(found, team30.PUBLISHED[3][speed]) < 2e-3, speed
 
 
@@ -176,7 +184,7 @@ def test_team30_with_one_phase_at_each_speed():
     """
     mesh = coarse_motor(1)
     for speed, exact in values.TEAM30_TORQUE.items():
-        torque, *others = team30.figures(team30.motor(mesh, 1, speed).solve(60))
+        torque, *others = team30.figures(team30.motor(mesh, 1, speed).solve(60, estimate=False))
         published, *others_published = team30.PUBLISHED[1][speed]
         assert torque == pytest.approx(exact, abs=5e-5), speed
         shortfall = 0.067 if speed == 39.79351 else 0

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ import pytest
 import quasiflux as qf
 from quasiflux.core import limits
 from quasiflux.geometry.meshing import sizing
+from quasiflux.results.storage.recorder import Recorder
 
 from petsc4py import PETSc
 
@@ -63,12 +65,14 @@ def test_a_run_resumes_on_another_rank_count(run, stopping_after, model):
     done = command(*SOLVE, "out", "--resume", ranks=2)
     assert done.returncode == 0, done.stderr
     assert_same_results("out", "whole")
+    resumed, whole = (qf.read_results(name).errors for name in ("out", "whole"))
+    assert list(resumed) == list(whole) != []
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL, "full disk"])
 def test_finished_steps_survive_any_stop(run, stop):
     write_case("diffusion")
-    long = ["--set", "study.time_step=0.0005", "--set", "study.frames=1"]
+    long = ["--set", "study={end_time=1, time_step=0.0005, frames=1, estimate=false}"]
     assert run(*SOLVE, "whole", *long)[0] == 0
     prelude = "import resource, signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
     if stop == "full disk":
@@ -184,9 +188,36 @@ def test_a_run_resumes_on_the_mesh_in_its_checkpoint(run, stopping_after, monkey
     assert run(*SOLVE, "whole", *graded)[0] == 0
     with stopping_after(7):
         run(*SOLVE, "out", *graded)
-    monkeypatch.setitem(sizing._ALONG, 2, 31)  # As a later version might mesh it.
+    monkeypatch.setattr(
+        sizing, "_PLANE_AT_HIGH_DEGREE", sizing._PLANE
+    )  # As a later version might mesh it.
     assert run(*SOLVE, "out", *graded, "--resume")[0] == 0
     assert_same_results("out", "whole")
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("stops_in", [1, 2])
+def test_a_refined_run_resumes(run, stopping_after, monkeypatch, stops_in):
+    """It is stopped in its first or second round, with chosen steps, and goes on on two ranks."""
+    write_case("diffusion")
+    refined = ["--set", "study={end_time=1, frames=2, tolerance=1e-3, targets='integral'}"]
+    refined += ["--set", "mesh={file='a.geo', size=0.4, grading=false}"]
+    assert run(*SOLVE, "whole", *refined)[0] == 0
+    rounds, begin = [], Recorder.begin
+    with ExitStack() as stack:
+
+        def counted(*arguments):
+            rounds.append(begin(*arguments))
+            if len(rounds) == stops_in:
+                stack.enter_context(stopping_after(7))
+
+        monkeypatch.setattr(Recorder, "begin", counted)
+        assert run(*SOLVE, "out", *refined)[0] != 0
+    done = command(*SOLVE, "out", *refined, "--resume", ranks=2)
+    assert done.returncode == 0, done.stderr
+    assert_same_results("out", "whole")
+    found = qf.read_results("out")
+    assert found.errors["integral"].max() < 1e-3 * np.abs(found["integral"]).max()
 
 
 def test_a_changed_drawing_is_refused_and_a_new_comment_is_not(run, stopping_after):

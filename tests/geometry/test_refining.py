@@ -92,11 +92,12 @@ def test_a_cubic_mesh_with_unevenly_spaced_nodes_keeps_its_shape():
     assert volume(finer, "domain") == pytest.approx(1 / 2 + 1 / 12, rel=1e-12)
 
 
-def test_marks_are_one_boolean_for_each_cell():
+def test_marks_are_one_count_for_each_cell():
     mesh = grid([0], [1], [4])
     assert refine_cells(mesh, np.zeros(4, dtype=bool)).owned == 4
-    for marked in (np.arange(4), np.ones(3, dtype=bool)):
-        with pytest.raises(qf.InputError, match="one boolean for each of the 4 cells"):
+    assert refine_cells(mesh, np.arange(4)).owned == 1 + 2 + 4 + 6
+    for marked in (np.ones(4), np.ones(3, dtype=bool)):
+        with pytest.raises(qf.InputError, match="count for each of the 4 cells"):
             refine_cells(mesh, marked)
 
 

@@ -14,6 +14,7 @@ from support import MU0, error, wire_impedance
 COPPER = qf.Material(5.8e7)
 PORTS = {"top": qf.Current(1), "bottom": qf.Ground()}
 both_formulations = pytest.mark.parametrize("formulation", ["condensed", "mixed"])
+pytestmark = pytest.mark.usefixtures("given_meshes_solved_once")
 
 
 def box(name, r, z, **edges):

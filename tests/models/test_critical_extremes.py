@@ -11,6 +11,7 @@ from quasiflux.geometry import Disc, Polygon, draw, grid
 from quasiflux.geometry.distribution import create_domain
 from quasiflux.models.critical.inputs import CriticalStudy
 from quasiflux.solvers.nonsmooth.dual import DualStepper
+from quasiflux.studies.adaptive import Adaptive
 
 import ufl
 
@@ -18,7 +19,10 @@ from support import MU0, error, rate
 
 BEAN = {"critical_current_density": 1}
 SLAB = {name: {"symmetry": True} for name in ("left", "top", "bottom")}
-pytestmark = pytest.mark.filterwarnings("ignore::quasiflux.AccuracyWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::quasiflux.AccuracyWarning"),
+    pytest.mark.usefixtures("given_meshes_solved_once"),
+]
 
 
 def half_cycle(mesh, regions, amplitude, boundaries=None):
@@ -51,9 +55,14 @@ def test_losses_on_flat_cells_converge_at_second_order():
     assert rate([4, 2, 1], errors) == pytest.approx(2, abs=0.2)
 
 
+def stepper_of(model, **keys):
+    study = CriticalStudy(**keys)
+    return Adaptive(model.job(study, estimates=False), study).steps().stepper
+
+
 def test_a_run_on_flat_cells_resumes():
     model = half_cycle(grid((0, 0), (1, 5), (12, 3)), {"domain": BEAN}, 0.5)
-    stepper = model.transient(CriticalStudy(times=[0.5, 1, 3])).stepper
+    stepper = stepper_of(model, times=[0.5, 1, 3])
     steps = [(stepper.remember(solution), solution.totals) for solution in stepper.march(0, None)]
     memory, last = steps[0][0], steps[-1][0]
     *_, resumed = stepper.march(1, memory)
@@ -90,7 +99,7 @@ def test_two_stages_are_of_second_order_on_unequal_steps():
     """With the exponent 1, a slab is a conductor, whose modes follow a ramp exponentially."""
     ohmic = {"domain": BEAN | {"exponent": 1, "critical_electric_field": MU0}}
     model = qf.Superconductor(grid((0, 0), (1, 1), (100, 1)), ohmic, "mu0 * t", SLAB)
-    system = model.transient(CriticalStudy(end_time=1)).stepper.system
+    system = stepper_of(model, times=[1]).system
     decay = (np.pi * (np.arange(200) + 0.5)) ** 2
     mean = -(2 / decay**2 * (1 - np.exp(-decay))).sum()
     work = (2 / decay**2 * (1 - 2 * (1 - np.exp(-decay)) / decay)).sum()

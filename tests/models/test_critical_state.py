@@ -19,7 +19,10 @@ import dolfinx
 from support import MU0, error, rate
 
 SAND = {"domain": {"slope": 1}}
-pytestmark = pytest.mark.filterwarnings("ignore::quasiflux.AccuracyWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::quasiflux.AccuracyWarning"),
+    pytest.mark.usefixtures("given_meshes_solved_once"),
+]
 
 
 def centres(step, name):
@@ -226,10 +229,8 @@ def test_units_do_not_matter():
 
 
 def test_a_mesh_that_misses_the_penetration_depth_gets_a_warning():
-    assert (
-        "penetration depth of 100 mm"
-        in bean(grid((0, 0), (1, 1), (10, 10)), "t").solve(0.1, 0.1).warnings[0]
-    )
+    result = bean(grid((0, 0), (1, 1), (10, 10)), "t").solve(0.1, 0.1, estimate=True)
+    assert "in dissipated_energy" in result.warnings[0]
 
 
 SQUARE = grid((0, 0), (1, 1), (4, 4))

@@ -15,6 +15,8 @@ import ufl
 
 from support import ROOT, error, rate
 
+pytestmark = pytest.mark.usefixtures("given_meshes_solved_once")
+
 
 @pytest.mark.parametrize(
     ("dim", "degree", "cap"), [(1, 1, 3e-3), (1, 3, 1e-6), (2, 1, 6e-3), (2, 2, 1e-4), (3, 2, 2e-3)]

@@ -14,7 +14,10 @@ from support import MU0, error, rate, wire_impedance
 
 SIGMA = 5.8e7
 SHELL = {"shell": {"potential": 0}}
-pytestmark = pytest.mark.filterwarnings("ignore::quasiflux.AccuracyWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::quasiflux.AccuracyWarning"),
+    pytest.mark.usefixtures("given_meshes_solved_once"),
+]
 
 
 def coaxial(size=None, depth=1.0, **drive):

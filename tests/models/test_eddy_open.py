@@ -16,7 +16,10 @@ from support import MU0, error, wire_impedance
 SIGMA, RADIUS = 5.8e7, 0.005
 COPPER = {"conductivity": SIGMA}
 ROD_LOSS = closed_forms.rod_loss(1e3, RADIUS, 0.01)
-pytestmark = pytest.mark.filterwarnings("ignore::quasiflux.AccuracyWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::quasiflux.AccuracyWarning"),
+    pytest.mark.usefixtures("given_meshes_solved_once"),
+]
 
 
 def wire(exterior, probes=None, **region):

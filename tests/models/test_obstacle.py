@@ -16,6 +16,7 @@ from quasiflux.results.fields import values_at
 from support import error
 
 SAMPLES = lagrange(2, 6).points
+pytestmark = pytest.mark.usefixtures("given_meshes_solved_once")
 
 
 def ball(x):

@@ -12,6 +12,8 @@ import ufl
 
 from support import MU0, error, rate
 
+pytestmark = pytest.mark.usefixtures("given_meshes_solved_once")
+
 
 def steel(b):
     """H for B = μ0 H + 1.8 T × H / (H + 1500 A/m). It takes UFL and numbers."""

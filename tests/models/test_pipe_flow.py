@@ -12,7 +12,10 @@ from support import error, rate
 
 DISC, SQUARE = [Disc("a", (0, 0), 1)], [Polygon("a", [(0, 0), (1, 0), (1, 1), (0, 1)])]
 BUCKINGHAM = closed_forms.pipe_flow_rate(0.2)
-pytestmark = pytest.mark.filterwarnings("ignore::quasiflux.AccuracyWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::quasiflux.AccuracyWarning"),
+    pytest.mark.usefixtures("given_meshes_solved_once"),
+]
 
 
 def pipe(shapes, size=None, degree=2, unit="m", **fluid):
@@ -105,9 +108,8 @@ def test_around_the_critical_gradient_flow_is_exactly_zero_or_positive(gradient)
             if gradient > 1.1
             else not np.any(result["max_velocity"])
         )
-    assert bool(pipe(DISC, 0.1, yield_stress=0.5).solve(gradient).warnings) == (
-        0.9 < gradient < 1.1
-    )
+    warnings = pipe(DISC, 0.1, yield_stress=0.5).solve(gradient, estimate=gradient < 0.9).warnings
+    assert bool(warnings) == (0.9 < gradient < 1.1)
 
 
 def test_the_flow_stops_in_finite_time():

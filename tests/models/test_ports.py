@@ -19,6 +19,7 @@ from support import MU0, error, rate, wire_impedance
 COPPER = qf.Material(5.8e7)
 TOP_TO_BOTTOM = {"top": qf.Current(1), "bottom": qf.Ground()}
 coarse_on_purpose = pytest.mark.filterwarnings("ignore::quasiflux.AccuracyWarning")
+pytestmark = pytest.mark.usefixtures("given_meshes_solved_once")
 
 
 def machine(permeability=100, mesh=None, **ports):

@@ -13,6 +13,7 @@ OMEGA, RADIUS, FIELD = 100 * np.pi, 0.05, 0.1
 TURNING = {"applied_field": [FIELD, -1j * FIELD]}
 STEEL = {"conductivity": 4e6, "relative_permeability": 200}
 coarse_on_purpose = pytest.mark.filterwarnings("ignore::quasiflux.AccuracyWarning")
+pytestmark = pytest.mark.usefixtures("given_meshes_solved_once")
 
 
 def rings(layers, omega=OMEGA):

@@ -75,6 +75,23 @@ def kim_magnetization(applied, kim_field):
     return quad(lambda r: 2 * r * field(r), 0, 1)[0] - applied
 
 
+def kim_dissipation(applied, kim_field):
+    """On the same ramp: the work μ0 ∫ h d(∫ field), less the energy that is stored at the end."""
+
+    def moment(h, power):
+        def field(r):
+            return (
+                np.sqrt(max((kim_field + h) ** 2 - 2 * kim_field * (1 - r), kim_field**2))
+                - kim_field
+            )
+
+        front = max(1 - ((kim_field + h) ** 2 - kim_field**2) / (2 * kim_field), 0)
+        return quad(lambda r: 2 * np.pi * r * field(r) ** power, front, 1)[0]
+
+    work = applied * moment(applied, 1) - quad(moment, 0, applied, args=(1,))[0]
+    return MU0 * (work - moment(applied, 2) / 2)
+
+
 BALL_CONTACT = brentq(lambda a: a**2 * (1 - np.log(a / 2)) - 1, 0.1, 0.9)
 BALL_SLOPE = BALL_CONTACT**2 / np.sqrt(1 - BALL_CONTACT**2)
 """Beyond BALL_CONTACT, a membrane over the unit ball is −BALL_SLOPE ln(r/2), tangent to it."""

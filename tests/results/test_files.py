@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 import pyvista
@@ -125,3 +127,29 @@ def test_names_that_end_like_complex_parts_read_back(tmp_path):
         assert {key: np.ravel(stored[key]).tolist() for key in stored} == {
             key: np.ravel(result[key]).tolist() for key in result
         }
+
+
+@pytest.mark.filterwarnings("ignore::quasiflux.AccuracyWarning")
+def test_errors_are_printed_stored_and_reported(folder):
+    drives = {"top": qf.Current(1), "bottom": qf.Ground()}
+    rod = qf.AxisymmetricPorts(
+        qf.geometry.grid((0, 0), (0.01, 0.01), (3, 3)), {"domain": qf.Material(5e7)}, drives
+    )
+    result = rod.sweep([50, 500])
+    result.save(folder, plots=False)
+    stated = result.errors["impedance.top.top"]
+    text = f"± {stated[-1]:.1e}"
+    assert text in str(result)
+    assert text in (folder / "report.html").read_text()
+    assert (
+        json.loads((folder / "summary.json").read_text())["errors"]["loss"]
+        == result.errors["loss"][-1]
+    )
+    values, errors = (
+        np.genfromtxt(folder / n, delimiter=",", names=True) for n in ("series.csv", "errors.csv")
+    )
+    assert values.dtype.names == errors.dtype.names
+    assert errors["frequency_Hz"].tolist() == [50, 500]
+    assert errors["impedancetoptopim_ohm"].tolist() == stated.tolist()
+    read = qf.read_results(folder).errors
+    assert all(np.array_equal(read[name], each) for name, each in result.errors.items())

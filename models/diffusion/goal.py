@@ -1,0 +1,46 @@
+"""What the diffusion model must get right."""
+
+from functools import partial
+
+import numpy as np
+
+from quasiflux.core import mpi
+from quasiflux.models.diffusion.inputs import DiffusionInputs
+from quasiflux.results.result import Result
+from quasiflux.studies.goal import Goal
+
+
+def diffusion_goal(inputs: DiffusionInputs, dim: int) -> Goal:
+    return Goal(
+        targets=("flux.*", "integral", "exterior_flux", "far_field_*"),
+        tolerance=1e-2 if dim == 3 else 1e-3,
+        scales=partial(_scales, inputs),
+        mismatches=partial(_imbalance, inputs),
+    )
+
+
+def _scales(inputs: DiffusionInputs, result: Result) -> dict[str, float]:
+    """From the last field."""
+    mesh, u = result.mesh, result.fields["u"].x.array
+    top, bottom = mpi.largest(mesh.comm, u), mpi.smallest(mesh.comm, u)
+    level, sides = max(top, -bottom), np.ptp(mesh.bounds, axis=0)
+    given = [region.diffusivity for region in inputs.regions.values()]
+    least = min((k.at(0.0) for k in given if not k.in_space), default=0.0)
+    flux = least * (top - bottom + 1e-3 * level) * sides.prod() / mesh.extent**2
+    scales = {"integral": level * sides.prod(), "far_field_value": level, "flux.*": flux}
+    if inputs.exterior:
+        scales["exterior_flux"] = inputs.exterior.diffusivity * level
+        scales["far_field_coefficient"] = level
+    return scales
+
+
+def _imbalance(inputs: DiffusionInputs, result: Result) -> dict[str, float]:
+    """In a steady state, what flows in and what is produced add up to nothing."""
+    system, exterior = result.fields.solution.system, inputs.exterior
+    if result.axis or not system.is_linear or (exterior and not exterior.flux_jump.is_zero):
+        return {}
+    names = [f"flux.{name}" for name, given in inputs.boundaries.items() if given.value]
+    names += ["exterior_flux"] if exterior else []
+    # The load holds the sources and the given inflows.
+    gap = mpi.total(system.comm, system.load(0.0).sum()) + sum(result[name] for name in names)
+    return {} if exterior and not exterior.value_jump.is_zero else dict.fromkeys(names, gap)

@@ -1,0 +1,43 @@
+"""What the ports model must get right."""
+
+from functools import partial
+
+import numpy as np
+
+from quasiflux.models.ports.inputs import PortsInputs
+from quasiflux.results.result import Result
+from quasiflux.studies.goal import Goal
+
+
+def ports_goal(inputs: PortsInputs) -> Goal:
+    return Goal(
+        targets=("impedance.*", "loss", "loss.*", "current.*", "voltage.*"),
+        regions={f"loss.{name}": name for name, r in inputs.regions.items() if r.conductivity},
+        scales=partial(_scales, inputs),
+        mismatches=partial(_imbalance, inputs),
+    )
+
+
+def _scales(inputs: PortsInputs, result: Result) -> dict[str, np.ndarray]:
+    """Deep in a conductor, fields that are far below the typical ones count as zero."""
+    radius, best = result.mesh.bounds[1, 0], max(r.conductivity for r in inputs.regions.values())
+    field = 1e-3 * sum(np.abs(result[f"current.{name}"]) for name in inputs.driven) / radius
+    return {
+        "magnetic_field.*": field,
+        "current_density.*": field / radius,
+        "electric_field.*": field / radius / best,
+        "loss_density.*": (field / radius) ** 2 / best,
+    }
+
+
+def _imbalance(inputs: PortsInputs, result: Result) -> dict[str, np.ndarray]:
+    """The real power at the ports is the Joule loss. A gap counts against the impedances too."""
+    mean = np.where(result["frequency"] > 0, 0.5, 1.0)
+    pairs = [(result[f"voltage.{name}"], result[f"current.{name}"]) for name in inputs.driven]
+    gap = mean * sum(np.real(v * np.conj(i)) for v, i in pairs) - result["loss"]
+    in_ohms = gap / (mean * sum(np.abs(i) ** 2 for _, i in pairs) + 1e-300)
+    found = {f"impedance.{name}.{name}": in_ohms for name in inputs.driven}
+    # Within the rounding of a large reactive power, the loss is the more exact of the two.
+    return found | {
+        "loss": np.maximum(np.abs(gap) - 1e-9 * sum(np.abs(v * i) for v, i in pairs), 0)
+    }

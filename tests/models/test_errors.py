@@ -1,0 +1,171 @@
+"""Stated errors and refinement. True values are closed forms or from known_answers.py."""
+
+import known_answers
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from known_answers import DISC, L_INTEGRAL, L_SHAPE
+from references.values import UPSETTER
+
+import quasiflux as qf
+from quasiflux.geometry import Disc, cylinder, draw, grid
+from quasiflux.studies import adaptive, budget
+
+import ufl
+from dolfinx import fem
+
+from support import MU0, error, wire_impedance
+
+pytestmark = pytest.mark.filterwarnings("ignore::quasiflux.AccuracyWarning")
+
+
+def l_shape(mesh, **more):
+    return qf.Diffusion(mesh, {"a": {"source": 1}}, {"rim": {"value": 0}}, **more)
+
+
+def covers(result, name, exact):
+    return abs(result[name] - exact) <= 2 * result.errors[name] + 1e-11 * abs(exact)
+
+
+@pytest.mark.parametrize("size", [None, 0.5])
+def test_a_tolerance_of_a_millionth_is_met_on_the_l_shape(size):
+    mesh = draw(L_SHAPE) if size is None else draw(L_SHAPE, size=size, grading=False, degree=3)
+    result = l_shape(mesh).solve(tolerance=1e-6)
+    assert not result.warnings
+    assert abs(result["integral"] - L_INTEGRAL) < result.errors["integral"] < 1e-6 * L_INTEGRAL
+    assert result.unknowns < 150_000
+
+
+def test_a_tolerance_of_a_millionth_is_met_on_the_upsetter():
+    """The reference has six digits."""
+    result = known_answers.upsetting_machine().solve(50, tolerance=1e-6, targets=["impedance.*"])
+    z = result["impedance.clamp.clamp"]
+    assert not result.warnings
+    assert result.errors["impedance.clamp.clamp"] < 1e-6 * abs(z)
+    assert error(z, UPSETTER["impedance 100"]) < 2e-6
+
+
+def test_given_cells_are_kept_and_a_miss_is_named():
+    mesh = known_answers.given(L_SHAPE, 0.5)
+    result, once = (l_shape(mesh).solve(estimate=estimate) for estimate in (None, False))
+    assert result["integral"] == pytest.approx(once["integral"], rel=1e-12)
+    assert covers(result, "integral", L_INTEGRAL)
+    (warning,) = result.warnings
+    assert "in integral. Most of it comes from the cells" in warning
+    assert (once.errors, once.warnings) == ({}, [])
+
+
+def test_a_large_mesh_is_estimated_only_on_request(monkeypatch):
+    monkeypatch.setattr(adaptive, "LARGE_MESH", 10)
+    model = l_shape(known_answers.given(L_SHAPE, 0.5))
+    assert not (result := model.solve()).errors
+    assert "estimate = true" in result.notes[-1]
+    assert covers(model.solve(estimate=True), "integral", L_INTEGRAL)
+
+
+def test_a_spent_budget_gives_the_best_result_and_a_warning(monkeypatch):
+    monkeypatch.setitem(budget._UNKNOWNS, 2, 1500)
+    result = l_shape(known_answers.given(L_SHAPE, 0.5)).solve(tolerance=1e-9)
+    assert "budget" in result.warnings[0]
+    assert 1000 < result.unknowns < 6500
+    assert covers(result, "integral", L_INTEGRAL)
+
+
+def test_new_nodes_lie_on_the_curves_of_the_drawing():
+    """Seven quadratic edges miss this integral by 0.2 %."""
+    result = l_shape(draw(DISC, size=1, grading=False)).solve(tolerance=1e-7)
+    assert error(result["integral"], np.pi / 8) < 1e-7
+
+
+def test_refined_skin_layers_stay_flat():
+    """Regular cells of the skin depth of 7 µm would take millions of unknowns."""
+    drives = {"top": qf.Current(1), "bottom": qf.Ground()}
+    rod = qf.AxisymmetricPorts(cylinder(0.05, 0.5), {"cylinder": qf.Material(5.8e7)}, drives)
+    result = rod.solve(1e8, tolerance=1e-6)
+    assert error(result["impedance.top.top"], 0.5 * wire_impedance(1e8, 0.05, 5.8e7)) < 1e-6
+    assert result.unknowns < 300_000
+
+
+def test_values_that_vanish_by_symmetry_get_no_warning():
+    wires = draw([Disc("a", (-6, 0), 2), Disc("b", (6, 0), 2)], "mm")
+    fed = {"conductivity": 5.8e7, "current": 1}
+    model = qf.EddyCurrent(
+        wires, {"a": fed, "b": fed}, exterior={"return_radius": 1}, probes={"p": (0, 0)}
+    )
+    result = model.solve(50)
+    assert not result.warnings
+    for name in ("force.a.y", "torque.a", "flux_density.p.y"):
+        assert covers(result, name, 0)
+
+
+def test_a_probe_on_a_corner_is_refined_for():
+    """The field on the corner of a uniform square bar is μ0 J a (ln 2 / 2 + π / 4) / 2π."""
+    bar = qf.geometry.Polygon("a", [(0, 0), (1, 0), (1, 1), (0, 1)])
+    regions, probes = {"a": {"current_density": 1}}, {"p": (1, 1)}
+    result = qf.EddyCurrent(
+        draw([bar]), regions, exterior={"return_radius": 9}, probes=probes
+    ).solve(0)
+    exact = MU0 * (np.log(2) / 2 + np.pi / 4) / (2 * np.pi)
+    assert error(result["flux_density.p.y"], exact) < 3e-3
+    assert covers(result, "flux_density.p.y", exact)
+
+
+def test_inputs_that_live_on_the_given_mesh_cannot_be_estimated():
+    mesh = grid([0], [1], [4])
+    source = fem.Function(fem.functionspace(mesh.domain, ("Lagrange", 1)))
+    source.x.array[:] = 1
+    cold = {"left": {"value": 0}}
+    result = qf.Diffusion(mesh, {"domain": {"source": source}}, cold).solve()
+    assert error(result["integral"], 1 / 3) < 1e-12
+    assert (result.errors, result.warnings) == ({}, [])
+    assert "not estimated" in result.notes[-1]
+    x, scale = ufl.SpatialCoordinate(mesh.domain)[0], fem.Constant(mesh.domain, 2.0)
+    model = qf.Diffusion(mesh, {"domain": {"source": scale * x}}, cold)
+    assert covers(model.with_laws({"domain": lambda *_: scale + 0 * x}).solve(), "integral", 5 / 24)
+
+
+def test_bad_requests_are_refused():
+    model = l_shape(known_answers.given(L_SHAPE, 0.5))
+    with pytest.raises(qf.InputError, match="Did you mean 'integral'"):
+        model.solve(targets=["integal"])
+    with pytest.raises(qf.InputError, match="tolerance needs the estimate"):
+        model.solve(tolerance=1e-3, estimate=False)
+
+
+def test_a_pipe_flow_that_would_be_turbulent_is_warned_of():
+    """Poiseuille's mean speed G R² / 8μ gives a Reynolds number of 250 G."""
+    water = qf.PipeFlow(draw([Disc("a", (0, 0), 0.01)]), {"viscosity": 1e-3, "density": 1000})
+    assert not water.solve(8).warnings
+    assert "Reynolds number is 2,500" in water.solve(10).warnings[0]
+
+
+def decades(low, high):
+    return st.floats(low, high).map(lambda exponent: 10**exponent)
+
+
+@settings(max_examples=12)
+@given(
+    decades(-5, 0), decades(-1, 1.5), decades(3, 8), decades(0, 3), decades(-1.5, 3), st.booleans()
+)
+def test_errors_cover_a_wire_of_any_size(radius, length, sigma, mu, depths, is_planar):
+    """The radius is so many skin depths. The closed form is Bessel's."""
+    frequency = (depths / radius) ** 2 / (np.pi * MU0 * mu * sigma)
+    z = wire_impedance(frequency, radius, sigma, mu)
+    material = {"conductivity": sigma, "relative_permeability": mu}
+    if is_planar:
+        wire, outside = draw([Disc("a", (0, 0), radius)]), {"return_radius": 2 * radius}
+        result = qf.EddyCurrent(wire, {"a": material | {"current": 1}}, exterior=outside).solve(
+            frequency
+        )
+        exact = {"voltage.a": z + 1j * frequency * MU0 * np.log(2), "loss": z.real / 2}
+    else:
+        drives, z = {"top": qf.Current(1), "bottom": qf.Ground()}, z * length * radius
+        result = qf.AxisymmetricPorts(
+            cylinder(radius, length * radius), {"cylinder": material}, drives
+        ).solve(frequency)
+        exact = {"voltage.top": z, "loss": z.real / 2}
+    assert not result.warnings
+    for name, value in exact.items():
+        assert covers(result, name, value), name
+        assert result.errors[name] < 1e-3 * abs(value)
