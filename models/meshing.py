@@ -47,12 +47,6 @@ def details(inputs: Input, grid: np.ndarray | None = None) -> tuple[Detail, ...]
     )
 
 
-def fitted(given: Mesh, resolution: Resolution) -> tuple[Mesh, list[str]]:
-    """The mesh to solve on, with its warnings."""
-    mesh = given.fitted(resolution)
-    return mesh, mesh_warnings(mesh, resolution)
-
-
 def mesh_warnings(mesh: Mesh, resolution: Resolution) -> list[str]:
     """What was noted in reading a mesh, and the formulas that it misses."""
     return mesh.warnings(resolution.conditions, resolution.outside is not None) + [

@@ -160,7 +160,7 @@ def _stated_errors() -> list[str]:
     with figure(7, 5, PAGE.parent / "images/stated_errors.png") as made:
         axes, ends = made.subplots(), np.array([1e-10, 10])
         for marker, (model, alike) in zip(
-            "os^vDPX", groupby(found, lambda a: a.model), strict=True
+            "os^v<DPX", groupby(found, lambda a: a.model), strict=True
         ):
             pairs = [(abs(a.value / a.exact - 1), a.stated / abs(a.exact)) for a in alike]
             axes.loglog(*np.transpose(pairs), marker, fillstyle="none", label=model)

@@ -51,13 +51,13 @@ class Job:
     problem: Callable[[Mesh], Problem]
     goal: Goal
     stationary: Callable[[Problem], Result]
-    transient: Callable[[Discretisation, Schedule], Transient]
-    schedule: Schedule | None
+    transient: Callable[[Discretisation, Schedule], Transient] | None = None
+    schedule: Schedule | None = None
     """None if the study is not transient."""
-    frames: int
+    frames: int = 1
     cells_are_open: bool
     """If so, the mesh is twice as coarse as the first one to report on."""
-    steps_are_open: bool
+    steps_are_open: bool = False
     doubts: Callable[[Mesh], list[str]]
     """The warnings about the inputs, and about what the reported mesh may hide from an estimate."""
     combine: Callable[[Result, Result], Result] = lambda fine, _: fine
@@ -80,6 +80,7 @@ class OnMesh:
         return Discretisation(replace(problem, initial=initial))
 
     def transient(self, schedule: Schedule) -> Transient:
+        assert self._job.transient is not None
         return self._job.transient(self._system, schedule)
 
     def run(self, schedule: Schedule | None, recorder: Recorder | None = None) -> Run:

@@ -47,6 +47,7 @@ class Goal:
     """The least errors from the cells, where two meshes are known to err alike."""
     mismatches: Callable[[Result], Mapping[str, float | np.ndarray]] = lambda _: {}
     """The least errors of some quantities, such as the gap between two ways to compute them."""
+    cause_of_mismatch: str = "Two ways to compute it disagree by that much."
 
     seeks_others: bool = True
     """Whether a little refining is spent on the quantities that are no targets too."""

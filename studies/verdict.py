@@ -7,13 +7,13 @@ import numpy as np
 
 from quasiflux.core.errors import place
 from quasiflux.results.result import Result
-from quasiflux.studies.goal import NOTICEABLE, ROUND_OFF, Errors, Goal, matching
+from quasiflux.studies.goal import NOTICEABLE, Errors, Goal, matching
 from quasiflux.studies.in_space import SpaceEstimate
 from quasiflux.studies.in_time import TimeEstimate
 
 _MOST_NAMED = 40
 _ALGORITHMS = 1e-8
-"""The relative accuracy of quadrature and iterations, which both meshes share."""
+"""The relative accuracy of coordinates, quadrature and iterations, which both meshes share."""
 
 
 class Verdict:
@@ -25,12 +25,13 @@ class Verdict:
             time.errors if time else {}
         )
         mismatches, exact = goal.mismatches(self.result), matching(self.result, goal.diagnostics)
+        self._mismatches = {name: np.abs(gap) for name, gap in mismatches.items()}
         self._errors: Errors = {}
         self._references: Errors = {}
         for name, error in space.errors.items():
-            total = np.maximum(error + self._time[name], np.abs(mismatches.get(name, 0.0)))
-            is_computed = error > 10 * ROUND_OFF * space.sizes.own[name]
-            total = np.maximum(total, is_computed * _ALGORITHMS * np.abs(self.result[name]))
+            total = np.maximum(error + self._time[name], self._mismatches.get(name, 0.0))
+            is_given = not np.any(total)
+            total = np.maximum(total, (not is_given) * _ALGORITHMS * np.abs(self.result[name]))
             self._errors[name] = total * (name not in exact)
             self._references[name] = space.sizes.reference(name, space.changes[name])
         self.targets = matching(self.result, goal.targets)
@@ -38,14 +39,15 @@ class Verdict:
     def excesses(self) -> Errors:
         """For the quantities that need finer cells, their error from the cells over its aim.
 
-        The aim is what the steps leave of the tolerance, and no small part of their own error.
+        The aim is what the steps leave of the tolerance, and no small part of the other errors.
         """
         found = {}
         for name, share in self._goal.aims(self._errors).items():
             reference, in_time = self._references[name], self._goal.judged(name, self._time[name])
             # A sweep is held to its peak, but no frequency is left near a warning.
             allowed = np.minimum(share * reference.max(), max(share, NOTICEABLE / 2) * reference)
-            aim = np.maximum(allowed - in_time, np.maximum(0.3 * allowed, 0.3 * in_time.max()))
+            beyond_cells = max(in_time.max(), np.max(self._mismatches.get(name, 0.0)))
+            aim = np.maximum(allowed - in_time, np.maximum(0.3 * allowed, 0.3 * beyond_cells))
             if ((excess := self._goal.judged(name, self.space.errors[name]) / aim) > 1).any():
                 found[name] = excess
         return found
@@ -93,7 +95,7 @@ class Verdict:
         worst = max(shares, key=lambda name: round(np.log(shares[name]), 3))
         in_space, in_time = self.space.errors[worst].max(), self._time[worst].max()
         if in_space + in_time < 0.5 * self._errors[worst].max():
-            return "Two ways to compute it disagree by that much. Check for extreme contrasts."
+            return self._goal.cause_of_mismatch
         if in_time > in_space:
             return f"Most of it comes from the time steps. {for_steps}"
         where = place(

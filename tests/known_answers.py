@@ -152,6 +152,16 @@ def sandpile():
         yield f"cone on {label}", cone, {"max_height": (0.3 / np.pi) ** (1 / 3)}
 
 
+def wasserstein():
+    bell = "exp(-((x - {})^2 + (y - 0.5)^2) / 0.0128) / (pi * 0.0128)"
+    for cells, shift in ((16, 0.1), (24, 0.02)):
+        result = qf.wasserstein(
+            grid((0, 0), (1, 1), (cells, cells)), bell.format(0.45), bell.format(0.45 + shift)
+        )
+        yield f"a shift on {cells} cells", result, {"distance": shift}
+    yield "two halves of a disc", qf.wasserstein(draw(DISC), "1 + x", "1 - x"), {"mass": np.pi}
+
+
 def superconductor():
     bean = {"critical_current_density": 1}
     for label, mesh in (("a drawing", draw(DISC)), ("0.15 m", given(DISC, 0.15))):
@@ -205,7 +215,16 @@ def pipe_flow():
     yield "restarting a square duct", duct, {"critical_pressure_gradient": 2 + np.sqrt(np.pi)}
 
 
-MODELS = (ports, eddy_current, diffusion, sandpile, superconductor, obstacle, pipe_flow)
+MODELS = (
+    ports,
+    eddy_current,
+    diffusion,
+    sandpile,
+    wasserstein,
+    superconductor,
+    obstacle,
+    pipe_flow,
+)
 
 
 def answers(cases):

@@ -30,6 +30,7 @@ from quasiflux.models.meshing import details, mesh_warnings
 from quasiflux.results.fields import Field
 from quasiflux.results.integrals import Integral, Parts
 from quasiflux.results.probes import Positions, Probes
+from quasiflux.results.result import Result
 from quasiflux.solvers.assembly import cellwise, constant
 from quasiflux.solvers.discretisation import Discretisation
 from quasiflux.solvers.nonsmooth.dual import CENTRE, DualSolution, DualStepper
@@ -46,6 +47,10 @@ _HOLE = 1e-7
 """The critical current density that stands for none, relative to the largest."""
 _OWN_LAW = 0.1
 """The share of its region's constant to which a user's j_c may fall within the layers of cells."""
+_RIPPLE = (
+    "The loss of a small ripple on a large steady field comes out too high on any mesh. With "
+    "Bean's law, leave the steady field out, since it does not change the loss."
+)
 
 
 class Superconductor(TakesLaws, CriticalState):
@@ -108,6 +113,8 @@ class Superconductor(TakesLaws, CriticalState):
             targets=("magnetization", "dissipated_energy", "loss_per_cycle", "mean_flux_density.*"),
             tolerance=1e-2,
             diagnostics=("factorizations",),
+            mismatches=_leak,
+            cause_of_mismatch=_RIPPLE,
             jumping=("power", "trapped_field"),
             scales=lambda result: {"mean_flux_density.*": result["applied_field"]},
         )
@@ -247,6 +254,18 @@ class Superconductor(TakesLaws, CriticalState):
             counts=("factorizations",),
             conclude=_per_cycle,
         )
+
+
+def _leak(result: Result) -> dict[str, float]:
+    """Each cycle lets a little flux into a deeper critical zone. The factor is from discs."""
+    if "loss_per_cycle" not in result:
+        return {}
+    applied = result["applied_field"]
+    rises = np.diff(np.r_[0, applied])
+    moving = np.flatnonzero(rises)
+    first_turn = moving[:-1][np.diff(np.sign(rises[moving])) != 0][0]
+    depths = np.abs(result["trapped_field"]).max() / (np.ptp(applied[first_turn:]) / 2)
+    return {"loss_per_cycle": min(3e-4 * depths**2, 1) * result["loss_per_cycle"]}
 
 
 def _per_cycle(series: Quantities) -> Quantities:

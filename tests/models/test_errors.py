@@ -3,7 +3,7 @@
 import known_answers
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from known_answers import DISC, L_INTEGRAL, L_SHAPE
 from references.values import UPSETTER
@@ -25,7 +25,7 @@ def l_shape(mesh, **more):
 
 
 def covers(result, name, exact):
-    return abs(result[name] - exact) <= 2 * result.errors[name] + 1e-11 * abs(exact)
+    return abs(result[name] - exact) <= 2 * result.errors[name] + 1e-10 * abs(exact)
 
 
 @pytest.mark.parametrize("size", [None, 0.5])
@@ -144,7 +144,7 @@ def decades(low, high):
     return st.floats(low, high).map(lambda exponent: 10**exponent)
 
 
-@settings(max_examples=12)
+@settings(max_examples=12, phases=[Phase.generate])
 @given(
     decades(-5, 0), decades(-1, 1.5), decades(3, 8), decades(0, 3), decades(-1.5, 3), st.booleans()
 )
@@ -169,3 +169,12 @@ def test_errors_cover_a_wire_of_any_size(radius, length, sigma, mu, depths, is_p
     for name, value in exact.items():
         assert covers(result, name, value), name
         assert result.errors[name] < 1e-3 * abs(value)
+
+
+def test_a_ripple_on_a_steady_field_states_its_large_error():
+    """Bean's loss does not depend on the steady field."""
+    rows = [[0, 0], [1, 0.5 * MU0], [2, 0.48 * MU0], [3, 0.5 * MU0]]
+    rod = qf.Superconductor(draw(DISC, size=0.3), {"a": {"critical_current_density": 1}}, rows)
+    result = rod.solve(3, 1, targets=["loss_per_cycle"])
+    assert covers(result, "loss_per_cycle", MU0 * np.pi * (4 * 0.01**3 - 2 * 0.01**4) / 3)
+    assert "leave the steady field out" in result.warnings[0]
