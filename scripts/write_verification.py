@@ -15,7 +15,7 @@ from scipy.special import erfc, ive
 
 import quasiflux as qf
 from quasiflux.geometry import Disc, Polygon, cylinder, draw, grid, upsetter
-from quasiflux.results.pictures.figures import figure
+from quasiflux.results.pictures.figures import figure, logarithmic
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import known_answers
@@ -163,9 +163,10 @@ def _stated_errors() -> list[str]:
             "os^v<DPX", groupby(found, lambda a: a.model), strict=True
         ):
             pairs = [(abs(a.value / a.exact - 1), a.stated / abs(a.exact)) for a in alike]
-            axes.loglog(*np.transpose(pairs), marker, fillstyle="none", label=model)
+            axes.plot(*np.transpose(pairs), marker, fillstyle="none", label=model)
         for factor, style in ((0.5, ":"), (1, "-"), (10, "--")):
             axes.plot(ends, factor * ends, style, color="grey", label=f"stated = {factor} × true")
+        logarithmic(axes, True, True)
         axes.set(xlabel="true relative error", ylabel="stated relative error")
         axes.legend()
     ratios = [each.overstatement for each in found]
