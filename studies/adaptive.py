@@ -34,6 +34,7 @@ from quasiflux.studies.verdict import Verdict
 LARGE_MESH = 100_000
 """A given mesh with more cells is estimated only on request."""
 _MOST_ROUNDS = 30
+_FEW_UNKNOWNS = 10_000
 _FAILURES = (InputError, ConvergenceError)
 _SPENT = "Refining stopped at its budget, or no longer helped."
 _BOUND = "The errors were not estimated, since an input is a function on this very mesh."
@@ -93,17 +94,19 @@ class _History:
     """Counts, for each quantity, the rounds that have hardly lowered its error."""
 
     def __init__(self, goal: Goal) -> None:
-        # Other quantities are sought once any of them nears a warning.
+        # Other quantities are sought where that is cheap, or once any nears a warning.
         self._threshold, self._seeks_others = NOTICEABLE / 2 / goal.aim_of_others, False
         self.stalls, self._latest = Counter[str](), dict[str, float]()
 
-    def worth_seeking(self, excesses: Errors, targets: Container[str]) -> Errors:
+    def worth_seeking(
+        self, excesses: Errors, targets: Container[str], is_cheap: bool = False
+    ) -> Errors:
         """A quantity that is no target is given up after two: it may have no finite value."""
         worst = {name: float(excess.max()) for name, excess in excesses.items()}
         self.stalls.update(n for n in worst if worst[n] > 0.8 * self._latest.get(n, np.inf))
         self._latest = worst
         others = [worst[name] for name in worst if name not in targets]
-        self._seeks_others |= max(others, default=0) > self._threshold
+        self._seeks_others |= is_cheap or max(others, default=0) > self._threshold
         return {
             name: excess
             for name, excess in excesses.items()
@@ -202,7 +205,8 @@ class Adaptive:
                 if self._recorder:
                     self._recorder.discard()
                 return replace(self._stated(best), streamed=None)
-            best, excesses = verdict, history.worth_seeking(verdict.excesses(), verdict.targets)
+            best, is_cheap = verdict, not schedule and verdict.result.unknowns < _FEW_UNKNOWNS
+            excesses = history.worth_seeking(verdict.excesses(), verdict.targets, is_cheap)
             if not excesses:
                 break
             if self._is_resumed:  # The rows before the checkpoint have not been looked at.

@@ -99,14 +99,14 @@ def test_values_that_vanish_by_symmetry_get_no_warning():
         assert covers(result, name, 0)
 
 
-def test_a_probe_on_a_corner_is_refined_for():
-    """The field on the corner of a uniform square bar is μ0 J a (ln 2 / 2 + π / 4) / 2π."""
-    bar = qf.geometry.Polygon("a", [(0, 0), (1, 0), (1, 1), (0, 1)])
-    regions, probes = {"a": {"current_density": 1}}, {"p": (1, 1)}
-    result = qf.EddyCurrent(
-        draw([bar]), regions, exterior={"return_radius": 9}, probes=probes
-    ).solve(0)
-    exact = MU0 * (np.log(2) / 2 + np.pi / 4) / (2 * np.pi)
+@pytest.mark.parametrize("height", [1, 4])
+def test_a_probe_on_a_corner_is_refined_for(height):
+    """The closed form is that of a uniform bar of width 1, from the law of Biot and Savart."""
+    bar = qf.geometry.Polygon("a", [(0, 0), (1, 0), (1, height), (0, height)])
+    regions, probes = {"a": {"current_density": 1}}, {"p": (1, height)}
+    model = qf.EddyCurrent(draw([bar]), regions, exterior={"return_radius": 9}, probes=probes)
+    result = model.solve(0)
+    exact = MU0 * (height * np.log(1 + height**-2.0) / 2 + np.arctan(height)) / (2 * np.pi)
     assert error(result["flux_density.p.y"], exact) < 3e-3
     assert covers(result, "flux_density.p.y", exact)
 
