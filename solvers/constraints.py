@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from quasiflux.core.errors import InputError
-from quasiflux.solvers.numbering import Numbering
+from quasiflux.solvers.numbering import Interpolation, Numbering
 from quasiflux.solvers.symbolic import values_of
 from quasiflux.solvers.variables import Unknown
 
@@ -72,6 +72,14 @@ class Linked:
 
 
 @dataclass(frozen=True)
+class Interpolated:
+    """Dofs that are combinations of a few others. An unknown has at most one such constraint."""
+
+    unknown: Unknown
+    interpolation: Interpolation
+
+
+@dataclass(frozen=True)
 class Deviation:
     """An unknown that adds to another of the same space, at some dofs.
 
@@ -106,7 +114,7 @@ class Total:
     value: Callable[[float], float]
 
 
-type Constraint = Fixed | Tied | Linked | Deviation | Bounds | Total
+type Constraint = Fixed | Tied | Linked | Interpolated | Deviation | Bounds | Total
 
 
 def numbering_for(unknown: Unknown, constraints: Sequence[Constraint]) -> Numbering:
@@ -118,6 +126,7 @@ def numbering_for(unknown: Unknown, constraints: Sequence[Constraint]) -> Number
         np.concatenate(fixed) if fixed else None,
         [each.dofs for each in own if isinstance(each, Tied)],
         [(each.dofs, each.leaders, each.sign) for each in own if isinstance(each, Linked)],
+        next((each.interpolation for each in own if isinstance(each, Interpolated)), None),
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from quasiflux.core.errors import ConvergenceError, InputError
 from quasiflux.core.method import Method
+from quasiflux.solvers import ordering
 from quasiflux.solvers.assembly import Matrix
 from quasiflux.solvers.border import AT_ONCE, Border
 from quasiflux.solvers.numbering import Numbering
@@ -54,14 +55,15 @@ def user_options(given: Mapping[str, bool | float | str]) -> dict[str, object]:
     return options
 
 
-def _native_pays(operator: Operator, solves: int) -> bool:
+def _native_pays(operator: Operator, numbering: Numbering, solves: int) -> bool:
     """Whether its faster solves make up for a factorisation that is slow on large fronts."""
-    size = operator.assembled.shape[0]
-    if not size or not PETSc.Sys.hasExternalPackage("metis"):
+    size = numbering.size
+    if not size or not numbering.spaces or not PETSc.Sys.hasExternalPackage("metis"):
         return False
-    dense = float(np.count_nonzero(np.diff(operator.assembled.indptr) > 200))
-    dense += sum(len(term.rows) for term in operator.dense)
-    return solves >= np.sqrt(size) / 10 + dense**3 / (135 * size)
+    if solves < np.sqrt(size) / 20:
+        return False
+    dense = float(ordering.nearly_full(substituted(operator, numbering), numbering).sum())
+    return solves >= np.sqrt(size) / 20 + dense**3 / (135 * size)
 
 
 class Closing:
@@ -87,7 +89,7 @@ class LinearSolver(Closing):
             else "general".
         method: Direct unless it says "iterative".
         solves: About how many solves the matrix serves. On one rank, PETSc's own Cholesky takes
-            longer than MUMPS to set up, and then solves three times faster.
+            longer than MUMPS to set up, and then solves five times faster.
     """
 
     def __init__(
@@ -108,7 +110,12 @@ class LinearSolver(Closing):
         )
         serial, self._solid = numbering.comm.size == 1, numbering.dim == 3
         self.is_native = self._definite and serial and not self._solid
-        self.is_native &= _native_pays(as_operator(matrix), solves + len(numbering.border))
+        self.is_native &= not (self._iterative or self._options)
+        self.is_native = self.is_native and _native_pays(as_operator(matrix), numbering, solves)
+        self._ordered = numbering
+        """The numbering of the PETSc matrix."""
+        self._position: np.ndarray | None = None
+        """Where each unknown lies in that, if the two differ."""
         self._prefix = f"quasiflux{next(_prefixes)}_"
         self._objects: list[PETSc.Object | PetscMatrix | Border] = []
         self._inserted: list[str] = []
@@ -145,9 +152,12 @@ class LinearSolver(Closing):
         self.close()
         kept: Kept = "all"
         if self._definite:
-            kept = "mirrored" if self.is_native or self._iterative or self._options else "upper"
-        whole = PetscMatrix(self.numbering, operator, kept)
-        self._border = Border(self.numbering) if len(self.numbering.border) else None
+            kept = "mirrored" if self._iterative or self._options else "upper"
+        if self.is_native:
+            self._position = ordering.positions(operator, self.numbering)
+            self._ordered = self.numbering.reordered(self._position)
+        whole = PetscMatrix(self._ordered, operator, kept)
+        self._border = Border(self._ordered) if len(self.numbering.border) else None
         count = int(self._border.is_inner.sum()) if self._border else self.numbering.owned
         self._x = PETSc.Vec().create(self.numbering.comm)
         self._x.setSizes((count, None))
@@ -165,11 +175,11 @@ class LinearSolver(Closing):
             options = {"ksp_type": "preonly", "pc_type": "cholesky" if self._definite else "lu"}
             if self.is_native:
                 # The default threshold for a zero pivot is absolute, so it depends on units.
-                options |= {"pc_factor_mat_ordering_type": "metisnd", "pc_factor_zeropivot": 0.0}
+                options |= {"pc_factor_mat_ordering_type": "natural", "pc_factor_zeropivot": 0.0}
             else:
                 options["pc_factor_mat_solver_type"] = "mumps"
-                ordering = _NESTED_DISSECTION if self._solid else _APPROXIMATE_MINIMUM_FILL
-                options["mat_mumps_icntl_7"] = ordering
+                order = _NESTED_DISSECTION if self._solid else _APPROXIMATE_MINIMUM_FILL
+                options["mat_mumps_icntl_7"] = order
                 options["mat_mumps_icntl_14"] = workspace
         for key, value in (options | self._options).items():
             self._inserted.append(self._prefix + key)
@@ -212,20 +222,27 @@ class LinearSolver(Closing):
 
     def solve(self, load: np.ndarray) -> np.ndarray:
         """The solution for a real or complex load, or for each column of loads."""
-        numbering = self.numbering
+        numbering = self._ordered
         if np.iscomplexobj(load):
             return self.solve(load.real) + 1j * self.solve(load.imag)
         if load.ndim == 1:
-            return numbering.spread(self.solve_owned(numbering.collect(load)))
+            return numbering.spread(self._solve_ordered(numbering.collect(load)))
         solutions = np.empty(load.shape, order="F")
         for first in range(0, load.shape[1], AT_ONCE):
             owned = np.array([numbering.collect(c) for c in load.T[first : first + AT_ONCE]]).T
-            for column, found in enumerate(self.solve_owned(owned).T, first):
+            for column, found in enumerate(self._solve_ordered(owned).T, first):
                 solutions[:, column] = numbering.spread(found)
         return solutions
 
     def solve_owned(self, load: np.ndarray) -> np.ndarray:
         """The same for real vectors of this rank's own unknowns, which it may overwrite."""
+        if self._position is None:
+            return self._solve_ordered(load)
+        moved = np.empty_like(load)
+        moved[self._position] = load
+        return self._solve_ordered(moved)[self._position]
+
+    def _solve_ordered(self, load: np.ndarray) -> np.ndarray:
         if self.numbering.size == 0:
             return load
         if self._border:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import chain, repeat
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +13,15 @@ from quasiflux.core import mpi
 from dolfinx import fem, la
 
 FIXED = -1
+
+
+class Interpolation(NamedTuple):
+    """Gives some slots their values from a few leaders, which may lie on any rank."""
+
+    leaders: np.ndarray
+    """Their global numbers: as dofs for `Numbering.of`, and as unknowns in a numbering."""
+    weights: sparse.csr_array
+    """(slot, leader). A slot that has any is no unknown of its own."""
 
 
 class Numbering:
@@ -29,6 +39,8 @@ class Numbering:
         border: The slots of a few unknowns, such as a circuit's, whose rows are too full for a
             sparse factorisation. All ranks see them.
         onward: For each slot, another whose value it holds on top of its own unknown, or −1.
+        interpolation: Its leaders count as hidden slots, after all others.
+        spaces: The function spaces whose dofs the slots are, each with its first slot.
     """
 
     def __init__(
@@ -40,9 +52,14 @@ class Numbering:
         signs: np.ndarray | None = None,
         border: Sequence[int] = (),
         onward: np.ndarray | None = None,
+        interpolation: Interpolation | None = None,
+        spaces: Sequence[tuple[fem.FunctionSpace, int]] = (),
     ) -> None:
         self.comm, self.index, self.owned, self.dim = comm, index, owned, dim
         self.signs, self.border, self.onward = signs, np.array(border, dtype=int), onward
+        self.interpolation, self.spaces = interpolation, spaces
+        self.with_hidden = index = np.r_[index, interpolation.leaders] if interpolation else index
+        """The global unknown of each slot, hidden ones included."""
         self.ranges = np.r_[0, np.cumsum(comm.allgather(owned))]
         self.size = int(self.ranges[-1])
         start = self.ranges[comm.rank]
@@ -64,6 +81,7 @@ class Numbering:
         fixed: np.ndarray | None = None,
         tied: Sequence[np.ndarray] = (),
         linked: Sequence[tuple[np.ndarray, np.ndarray, float]] = (),
+        interpolated: Interpolation | None = None,
     ) -> "Numbering":
         """Number a space.
 
@@ -71,6 +89,7 @@ class Numbering:
             fixed: The dofs that are no unknowns.
             tied: Each array lists dofs that share one unknown.
             linked: Local dofs, the global dof that each of them follows, and the sign between.
+            interpolated: For dofs that are neither tied nor linked.
         """
         indices, comm = space.dofmap.index_map, space.mesh.comm
         width = space.dofmap.index_map_bs
@@ -78,6 +97,8 @@ class Numbering:
         index, own = shared.array, shared.array[: indices.size_local * width]
         for dofs, _, _ in linked:
             index[dofs] = FIXED
+        if interpolated:
+            index[np.diff(interpolated.weights.indptr) > 0] = FIXED
         for group, dofs in enumerate(tied):
             index[dofs] = -2 - group
         if fixed is not None:
@@ -97,7 +118,18 @@ class Numbering:
             index[dofs], signs[dofs] = np.abs(found) - 1, np.where(found < 0, -1, 1)
         if fixed is not None:
             index[fixed] = FIXED
-        return cls(comm, index, owned, space.mesh.topology.dim, signs if linked else None)
+        if interpolated:
+            found = _at_global_dofs(comm, index[: len(own)], first, interpolated.leaders)
+            interpolated = interpolated._replace(leaders=found.astype(int))
+        return cls(
+            comm,
+            index,
+            owned,
+            space.mesh.topology.dim,
+            signs if linked else None,
+            interpolation=interpolated,
+            spaces=[(space, 0)],
+        )
 
     @classmethod
     def scalars(cls, comm: mpi.Comm, is_free: np.ndarray) -> "Numbering":
@@ -112,26 +144,65 @@ class Numbering:
         if len(parts) == 1:
             return parts[0]
         before = sum(part.ranges[:-1] for part in parts)
-        indices: list[np.ndarray] = []
-        border: list[int] = []
+        starts = np.cumsum([0, *(len(part.index) for part in parts)]).tolist()
+        moved: list[np.ndarray] = []
         for part in parts:
-            rank = np.searchsorted(part.ranges, part.index, side="right") - 1
-            moved = part.index + (before - part.ranges[:-1])[rank]
-            border += (part.border + sum(map(len, indices))).tolist()
-            indices.append(np.where(part.index == FIXED, FIXED, moved))
+            rank = np.searchsorted(part.ranges, part.with_hidden, side="right") - 1
+            shift = (before - part.ranges[:-1])[rank]
+            moved.append(np.where(part.with_hidden == FIXED, FIXED, part.with_hidden + shift))
             before = before + np.diff(part.ranges)
-        signs = None
+        placed = list(zip(parts, starts, moved, strict=False))
+        signs = interpolation = None
         if any(part.signs is not None for part in parts):
             signs = np.concatenate([part.signed(np.ones(len(part.index))) for part in parts])
         if any(part.onward is not None for part in parts):
-            onward, start = np.full(sum(map(len, indices)), -1), 0
-            for part in parts:
+            onward = np.full(starts[-1], -1)
+            for part, start, _ in placed:
                 if part.onward is not None:
                     adding = np.flatnonzero(part.onward >= 0)
                     onward[start + adding] = start + part.onward[adding]
-                start += len(part.index)
-        owned, dim = sum(part.owned for part in parts), max(part.dim for part in parts)
-        return cls(parts[0].comm, np.concatenate(indices), owned, dim, signs, border, onward)
+        if any(part.interpolation for part in parts):
+            interpolation = Interpolation(
+                np.concatenate([index[len(part.index) :] for part, _, index in placed]),
+                sparse.block_diag([part._weights for part in parts], format="csr"),
+            )
+        return cls(
+            parts[0].comm,
+            np.concatenate([index[: len(part.index)] for part, _, index in placed]),
+            sum(part.owned for part in parts),
+            max(part.dim for part in parts),
+            signs,
+            [slot + start for part, start, _ in placed for slot in part.border.tolist()],
+            onward,
+            interpolation,
+            [(space, start + at) for part, start, _ in placed for space, at in part.spaces],
+        )
+
+    def reordered(self, position: np.ndarray) -> "Numbering":
+        """The same on one rank, with each unknown moved to a new position."""
+        moved, given = np.r_[position, FIXED], self.interpolation
+        return Numbering(
+            self.comm,
+            moved[self.index],
+            self.owned,
+            self.dim,
+            self.signs,
+            self.border.tolist(),
+            self.onward,
+            given and given._replace(leaders=moved[given.leaders]),
+            self.spaces,
+        )
+
+    @property
+    def _weights(self) -> sparse.csr_array:
+        given = self.interpolation
+        return given.weights if given else sparse.csr_array((len(self.index), 0))
+
+    @cached_property
+    def _followers(self) -> tuple[np.ndarray, sparse.csr_array]:
+        """The interpolated slots, and their rows of the weights."""
+        slots = np.flatnonzero(np.diff(self._weights.indptr))
+        return slots, self._weights[slots]
 
     @cached_property
     def sums(self) -> sparse.csr_array:
@@ -156,12 +227,20 @@ class Numbering:
         ghosts = np.zeros(self._asked.sum() + 1)
         if self.comm.size > 1:
             self.comm.Alltoallv([unknowns[self._shared], self._offered], [ghosts, self._asked])
-        values = self.signed(np.concatenate([unknowns, ghosts])[self._source])
+        found, count = np.concatenate([unknowns, ghosts])[self._source], len(self.index)
+        values = self.signed(found[:count])
+        if self.interpolation:
+            slots, weights = self._followers
+            values[slots] = weights @ found[count:]
         return values if self.onward is None else self.sums @ values
 
     def collect(self, load: np.ndarray) -> np.ndarray:
         """The load on the owned unknowns, summed over slots and ranks."""
-        return self._added(load if self.onward is None else self.sums.T @ load)
+        load = load if self.onward is None else self.sums.T @ load
+        if not self.interpolation:
+            return self._added(load)
+        slots, weights = self._followers
+        return self._added(load, load[slots] @ weights)
 
     def nearest(self, values: np.ndarray) -> np.ndarray:
         """The owned unknowns that give these values of the slots, or their means if none do."""
@@ -170,9 +249,11 @@ class Numbering:
     def _own_parts(self, values: np.ndarray) -> np.ndarray:
         return values if self.onward is None else values - self._step @ values
 
-    def _added(self, load: np.ndarray) -> np.ndarray:
-        count = self.owned + self._asked.sum() + 1
-        sums = np.bincount(self._source, self.signed(load), count).astype(float, copy=False)
+    def _added(self, load: np.ndarray, on_hidden: np.ndarray | None = None) -> np.ndarray:
+        count, slots = self.owned + self._asked.sum() + 1, len(self.index)
+        sums = np.bincount(self._source[:slots], self.signed(load), count).astype(float, copy=False)
+        if on_hidden is not None:
+            np.add.at(sums, self._source[slots:], on_hidden)
         if self.comm.size > 1:
             received = np.empty(len(self._shared))
             self.comm.Alltoallv([sums[self.owned : -1], self._asked], [received, self._offered])
@@ -182,7 +263,7 @@ class Numbering:
     def largest(self, values: np.ndarray) -> np.ndarray:
         """In every slot, the largest value of any slot that shares its unknown, with signs."""
         peaks = np.full(self.owned + self._asked.sum() + 1, -np.inf)
-        np.maximum.at(peaks, self._source, self.signed(values))
+        np.maximum.at(peaks, self._source[: len(values)], self.signed(values))
         received = np.empty(len(self._shared))
         self.comm.Alltoallv([peaks[self.owned : -1], self._asked], [received, self._offered])
         np.maximum.at(peaks, self._shared, received)
@@ -195,15 +276,15 @@ class Numbering:
 
     def coordinates(self, matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
         """The global row and column of each stored entry."""
-        index = self.index.astype(np.int32 if self.size < 2**31 else np.int64)
+        index = self.with_hidden.astype(np.int32 if self.size < 2**31 else np.int64)
         return np.repeat(index, np.diff(matrix.indptr)), index[matrix.indices]
 
     def entries(self, matrix: sparse.csr_array) -> np.ndarray:
         """The stored entries, as they act on the unknowns."""
         if self.signs is None:
             return matrix.data
-        rows = np.repeat(self.signs, np.diff(matrix.indptr))
-        return rows * matrix.data * self.signs[matrix.indices]
+        signs = np.pad(self.signs, (0, len(self.with_hidden) - len(self.index)), constant_values=1)
+        return np.repeat(signs, np.diff(matrix.indptr)) * matrix.data * signs[matrix.indices]
 
 
 def _at_global_dofs(comm: mpi.Comm, own: np.ndarray, first: int, wanted: np.ndarray) -> np.ndarray:

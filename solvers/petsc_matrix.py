@@ -18,10 +18,10 @@ class PetscMatrix:
     """`mat` has room for the entries of one operator, and of others with its pattern.
 
     Args:
-        kept: Of a symmetric matrix, MUMPS reads only the "upper" triangle. For other solvers the
-            lower one is "mirrored" from it: sums drop entries that cancel exactly, perhaps on one
-            side only, and METIS corrupts memory on a pattern that is not symmetric. A border is
-            never symmetric, and is kept whole.
+        kept: Of a symmetric matrix, our factorisations read only the "upper" triangle. For other
+            solvers the lower one is "mirrored" from it: sums drop entries that cancel exactly,
+            perhaps on one side only, and METIS corrupts memory on a pattern that is not symmetric.
+            A border is never symmetric, and is kept whole.
     """
 
     def __init__(self, numbering: Numbering, operator: Operator, kept: Kept = "all") -> None:

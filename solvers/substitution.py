@@ -3,19 +3,33 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from quasiflux.core import mpi
+from quasiflux.solvers.assembly import Matrix
 from quasiflux.solvers.numbering import Numbering
 from quasiflux.solvers.operators import DenseTerm, Operator, Shared
 
 
 def substituted(operator: Operator, numbering: Numbering) -> Operator:
-    """SᵀA S for the numbering's sums S. In it, each slot stands for its own unknown alone."""
-    if numbering.onward is None:
-        return operator
-    matrix = (numbering.sums.T @ operator.assembled @ numbering.sums).tocsr()
-    matrix.sort_indices()
-    return Operator(matrix, tuple(_widened(term, numbering.onward) for term in operator.dense))
+    """SᵀA S for the numbering's sums S. In it, each slot stands for its own unknown alone.
+
+    It has rows and columns for the hidden slots too. No dense term may lie on an interpolated one.
+    """
+    matrix, dense = operator.assembled, operator.dense
+    if numbering.onward is not None:
+        matrix = _transformed(matrix, numbering.sums)
+        dense = tuple(_widened(term, numbering.onward) for term in dense)
+    if numbering.interpolation:
+        own = sparse.eye_array(matrix.shape[0])
+        matrix = _transformed(matrix, sparse.hstack([own, numbering.interpolation.weights], "csr"))
+    return Operator(matrix, dense)
+
+
+def _transformed(matrix: Matrix, change: Matrix) -> Matrix:
+    product = change.T.tocsr() @ (matrix @ change)
+    product.sort_indices()
+    return product
 
 
 def _widened(term: DenseTerm, onward: np.ndarray) -> DenseTerm:

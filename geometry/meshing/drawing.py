@@ -19,6 +19,7 @@ from quasiflux.geometry.refining.formulas import add_details
 from quasiflux.geometry.refining.plane_layers import add_layers
 from quasiflux.geometry.refining.surface_layers import add_surface_layers
 from quasiflux.geometry.refining.uniform import refined
+from quasiflux.geometry.refining.untangling import untangled
 from quasiflux.geometry.resolution import Resolution
 from quasiflux.geometry.triangulation import Triangulation
 
@@ -116,7 +117,7 @@ class Drawing(Mesh):
             mesh = sized_mesh(
                 recipe, sizes.scaled(2**levels), order, keep_nodes, coarsening, resolution.periodic
             )
-            mesh = mesh.unfolded(1e-5 * self.extent)  # Cusps always hold a few slivers.
+            mesh = untangled(mesh.unfolded(1e-5 * self.extent))  # Cusps always hold a few slivers.
             folded = mesh.folded()
             if not len(folded):
                 break

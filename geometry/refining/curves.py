@@ -21,9 +21,8 @@ def on_curves(mesh: Triangulation, nearest: Nearest, order: int) -> Triangulatio
     for tag in np.unique(tags[tags > 0]).tolist():
         points = inner[tags == tag]
         shifts[tags == tag] = nearest(tag, points.reshape(-1, 2)).reshape(points.shape) - points
-    blend = _blend(order)
     while True:
-        nodes = raised.nodes + blend @ shifts.reshape(len(keys), -1, 2)
+        nodes = raised.nodes + blend(order) @ shifts.reshape(len(keys), -1, 2)
         bent, is_moved = replace(raised, nodes=nodes, nearest=nearest), shifts.any(axis=(2, 3))
         moved = np.flatnonzero(is_moved.any(axis=1))
         folded = moved[replace(bent, nodes=nodes[moved]).folded()] if len(moved) else moved
@@ -32,7 +31,7 @@ def on_curves(mesh: Triangulation, nearest: Nearest, order: int) -> Triangulatio
         shifts[np.isin(keys, keys[folded])] = 0
 
 
-def _blend(order: int) -> np.ndarray:
+def blend(order: int) -> np.ndarray:
     """The matrix from the shifts of the inner nodes of all three edges to those of all nodes."""
     points, along = reference.lagrange(2, order).points, np.arange(1, order) / order
     weights = np.c_[1 - points.sum(axis=1), points]

@@ -37,7 +37,7 @@ class Factors(Closing):
         self.count += 1
         if self._solver is None:
             # Refactorising small systems is PETSc's own Cholesky's strength too.
-            self._solver = LinearSolver(self._numbering, matrix, solves=60)
+            self._solver = LinearSolver(self._numbering, matrix, solves=20)
             return self._solver
         try:
             self._solver.update(matrix)
