@@ -5,10 +5,13 @@ from collections.abc import Iterator
 from typing import Literal
 
 import numpy as np
-from scipy.linalg import blas, cho_factor, cho_solve
+from numpy.polynomial import legendre
+from scipy.linalg import blas, cho_factor, cho_solve, solve_triangular
 
-from quasiflux.bem.panels import Panels
+from quasiflux.bem.runs import Surroundings
+from quasiflux.bem.trace_space import trace_space
 from quasiflux.core import limits, mpi
+from quasiflux.core.progress import remark
 from quasiflux.geometry.outline import Outline
 
 from dolfinx import fem
@@ -41,35 +44,39 @@ class Condensed(ABC):
     The panels' coordinates are measured from `origin`.
     """
 
-    def __init__(self, edges: Outline, space: fem.FunctionSpace, origin: np.ndarray) -> None:
+    def __init__(
+        self,
+        edges: Outline,
+        space: fem.FunctionSpace,
+        origin: np.ndarray,
+        surroundings: Surroundings | None,
+    ) -> None:
         self.comm, self.edges, self.origin = space.mesh.comm, edges, origin
-        require_memory(len(edges), space.element.basix_element.degree, self.comm)
-        nodes, dofs = _trace_dofs(edges, space)
-        self.dofs, first, local = np.unique(dofs, return_index=True, return_inverse=True)
-        """The global numbers of the trace's dofs in the space."""
-        self.panels = Panels.through(edges.nodes - self.origin, local, nodes)
-        self.points = self.positions(nodes).reshape(2, -1)[:, first]
-        self.rows = np.array_split(np.arange(len(self.dofs)), self.comm.size)[self.comm.rank]
+        self.trace = trace_space(edges, space, origin, surroundings)
+        self.panels = panels = self.trace.panels
+        require_memory(len(panels), panels.degree, self.comm)
+        first = np.unique(panels.dofs, return_index=True)[1]
+        self.points = self.positions(panels.nodes).reshape(2, -1)[:, first]
+        self.rows = np.array_split(np.arange(panels.trace_size), self.comm.size)[self.comm.rank]
 
     def _condense(
         self, single: np.ndarray, double: np.ndarray, hypersingular: np.ndarray | None
-    ) -> np.ndarray:
+    ) -> None:
         """Make `block` from V and K, which are overwritten, and from this rank's rows of W.
 
         With B = M/2 − K, it is W + Bᵀ V⁻¹ B. Without W, it is the non-symmetric Mᵀ V⁻¹ B.
-
-        Returns:
-            This rank's rows of the factor before the last B.
         """
+        remark(f"condensing {len(single):,} boundary unknowns", is_long=len(single) > 2000)
         self._jump = np.negative(double, out=double)
-        self._jump += self.panels.mass / 2
-        self._factor = cho_factor(single, overwrite_a=True, check_finite=False)
-        mine = (self.panels.mass if hypersingular is None else self._jump)[:, self.rows]
-        left = self._inverse(mine if isinstance(mine, np.ndarray) else mine.toarray()).T
-        self.block = left @ self._jump
-        if hypersingular is not None:
-            self.block += hypersingular
-        return left
+        mass = self.panels.mass.tocoo()
+        self._jump[mass.coords] += mass.data / 2
+        self._factor = cho_factor(single.T, overwrite_a=True, check_finite=False)
+        if hypersingular is None:
+            self.block = self._inverse(self.panels.mass[:, self.rows].toarray()).T @ self._jump
+            return
+        halves = solve_triangular(self._factor[0], self._jump, trans="T", check_finite=False)
+        self.block = hypersingular
+        self.block += (halves if self.comm.size == 1 else halves[:, self.rows]).T @ halves
 
     def _inverse(self, values: np.ndarray) -> np.ndarray:
         if values.ndim == 2:
@@ -95,6 +102,16 @@ class Condensed(ABC):
     def densities(self, trace: np.ndarray) -> np.ndarray:
         return np.r_[trace, self.flux(trace)]
 
+    def through_edges(self, flux: np.ndarray) -> np.ndarray:
+        """The integral of a flux over each edge of the mesh."""
+        primitives = legendre.legint(flux.reshape(len(self.panels), -1).T)[:, self.trace.panel_of]
+        start, end = legendre.legval(self.trace.spans.T, primitives[:, None], tensor=False)
+        return end - start
+
+    @property
+    def edge_lengths(self) -> np.ndarray:
+        return self.panels.lengths[self.trace.panel_of] * np.diff(self.trace.spans)[:, 0] / 2
+
     @abstractmethod
     def slope_per_flux(self, x: np.ndarray) -> np.ndarray | float:
         """∂u/∂n for a unit flux, at positions (coordinate, ...)."""
@@ -110,17 +127,3 @@ class Condensed(ABC):
     @abstractmethod
     def gradients(self, points: np.ndarray, sources: np.ndarray) -> Iterator[np.ndarray]:
         """∇u likewise, in blocks of points. Only the columns of the panels `sources` are valid."""
-
-
-def _trace_dofs(edges: Outline, space: fem.FunctionSpace) -> tuple[np.ndarray, np.ndarray]:
-    """The parameters of a Lagrange space's nodes along an edge, and each edge's global dofs."""
-    element, own = space.element.basix_element, edges.ranks == space.mesh.comm.rank
-    inner = element.degree - 1
-    nodes = np.r_[-1, 2 * element.points[3 + 2 * inner : 3 + 3 * inner, 0] - 1, 1]
-    start, end = edges.ends[own].T[..., None]
-    along = np.where(start < end, np.arange(inner), np.arange(inner)[::-1])
-    local = np.hstack([start, 3 + inner * (3 - start - end) + along, end])
-    chosen = space.dofmap.list[edges.cells[own, None], local]
-    dofs = np.zeros((len(edges), inner + 2), dtype=np.int64)
-    dofs[own] = space.dofmap.index_map.local_to_global(chosen.ravel()).reshape(chosen.shape)
-    return nodes, mpi.total(space.mesh.comm, dofs)

@@ -6,9 +6,13 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy import sparse
 
 from quasiflux.bem.condensed import Condensed
 from quasiflux.bem.traces import PanelRule
+from quasiflux.core import mpi
+from quasiflux.solvers.constraints import Interpolated
+from quasiflux.solvers.numbering import Interpolation
 from quasiflux.solvers.operators import DenseTerm, Shared
 from quasiflux.solvers.solution import Solution, read
 from quasiflux.solvers.variables import Unknown
@@ -42,8 +46,8 @@ class OpenBoundary[E: Condensed]:
         self.exterior, self.unknown, self.coefficient = exterior, unknown, coefficient
         self.jumps: Jumps | None = None
         first, end = unknown.function_space.dofmap.index_map.local_range
-        is_own = (exterior.dofs >= first) & (exterior.dofs < end)
-        self.members = np.where(is_own, exterior.dofs - first, -1)
+        dofs, self._expansion = exterior.trace.dofs, exterior.trace.expansion
+        self.members = np.where((dofs >= first) & (dofs < end), dofs - first, -1)
         self._trace = Shared(exterior.comm, self.members)
         self._latest_load: dict[float, np.ndarray] = {}
         self._densities = WeakKeyDictionary[Solution, Callable[[], np.ndarray]]()
@@ -57,25 +61,46 @@ class OpenBoundary[E: Condensed]:
 
     @property
     def warnings(self) -> list[str]:
-        count = len(self.exterior.edges)
+        count = len(self.exterior.panels)
         if count <= _MANY_PANELS:
             return []
         return [f"The open boundary has {count:,} panels. Time grows with their cube."]
 
+    @property
+    def constraints(self) -> list[Interpolated]:
+        """Where a panel spans several edges, the unknown must follow its polynomial."""
+        trace = self.exterior.trace
+        if trace.followers is None:
+            return []
+        dofs, weights = trace.followers
+        local = self.unknown.function_space.dofmap.index_map.global_to_local(dofs)
+        seen = np.flatnonzero(local >= 0)
+        moves = sparse.csr_array(
+            (np.ones(len(seen)), (local[seen], seen)), (self.unknown.size, len(dofs))
+        )
+        return [Interpolated(self.unknown, Interpolation(trace.dofs, moves @ weights))]
+
     def terms(self, entries: Shared) -> tuple[DenseTerm, None]:
-        return DenseTerm(entries, self.exterior.rows, self.exterior.block, self.coefficient), None
+        rows, block, comm = self.exterior.rows, self.exterior.block, self.exterior.comm
+        if (expansion := self._expansion) is not None:
+            whole = mpi.total(comm, expansion[rows].T @ (block @ expansion))
+            rows = np.array_split(np.arange(len(whole)), comm.size)[comm.rank]
+            block = whole[rows]
+        return DenseTerm(entries, rows, block, self.coefficient), None
 
     def load(self, t: float) -> np.ndarray:
         if self.jumps is None:
             return np.zeros(len(self.members))
         if (t := t if self.jumps.in_time else 0.0) not in self._latest_load:
-            from_value = self.terms(self._trace)[0].times(self.jumps.value(t))
-            self._latest_load = {t: from_value + self.rule.load(self.jumps.flux(t))}
+            term = DenseTerm(self._trace, self.exterior.rows, self.exterior.block, self.coefficient)
+            load = term.times(self.jumps.value(t)) + self.rule.load(self.jumps.flux(t))
+            self._latest_load = {t: load if self._expansion is None else load @ self._expansion}
         return self._latest_load[t]
 
     def outer_trace(self, solution: Solution) -> Callable[[], np.ndarray]:
         """u − g, on demand. This call is collective, and the function that it gives is not."""
         trace, jumps = self._trace.gather(solution.values(self.unknown)), self.jumps
+        trace = trace if self._expansion is None else self._expansion @ trace
         reading = solution.reading
         return lambda: trace - read(reading, jumps.value) if jumps else trace
 

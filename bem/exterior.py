@@ -6,6 +6,7 @@ import numpy as np
 
 from quasiflux.bem import operators, potentials
 from quasiflux.bem.condensed import Condensed, Coupling, require_memory
+from quasiflux.bem.runs import Surroundings
 from quasiflux.core import mpi
 from quasiflux.geometry.outline import Outline
 
@@ -27,20 +28,21 @@ class Exterior(Condensed):
         space: fem.FunctionSpace,
         radius: float | None,
         coupling: Coupling = "symmetric",
+        surroundings: Surroundings | None = None,
     ) -> None:
-        super().__init__(edges, space, edges.nodes.mean(axis=(0, 1)))
+        super().__init__(edges, space, edges.nodes.mean(axis=(0, 1)), surroundings)
         # V is positive definite whenever its radius exceeds the diameter.
         self._radius = 4 * np.abs(self.panels.centres).max() + 2 * self.panels.lengths.max()
-        share = np.array_split(np.arange(len(edges)), self.comm.size)[self.comm.rank]
+        share = np.array_split(np.arange(len(self.panels)), self.comm.size)[self.comm.rank]
         single, double = (
             _stacked(self.comm, part) for part in operators.layers(self.panels, share, self._radius)
         )
         is_symmetric = coupling == "symmetric"
         base = operators.hypersingular(self.panels, single)[self.rows] if is_symmetric else None
-        left = self._condense(single, double, base)
+        self._condense(single, double, base)
 
         # Any far field differs from V's own by a constant, which `level` gives for a trace.
-        unit = self.panels.mass @ np.ones(len(self.dofs))
+        unit = self.panels.mass @ np.ones(self.panels.trace_size)
         self._equilibrium = self._inverse(unit)
         capacity = unit @ self._equilibrium
         self._level = self._jump.T @ self._equilibrium / capacity
@@ -48,7 +50,8 @@ class Exterior(Condensed):
             lift = capacity * np.log(radius / self._radius) / (2 * np.pi)
             self._level *= lift / (1 + lift)
         self.bounded = radius is None
-        self.block -= np.outer(left @ unit, self._level)
+        left = (self._jump if is_symmetric else self.panels.mass).T @ self._equilibrium
+        self.block -= np.outer(left[self.rows], self._level)
 
     def level(self, trace: np.ndarray) -> complex:
         """The value at infinity, if the field is bounded."""
@@ -70,7 +73,7 @@ class Exterior(Condensed):
         """Value, ∂x and ∂y at points, as matrices (3, point, ·) that act on `densities`."""
         blocks = potentials.influences(self.panels, self.shifted(points), self._radius)
         matrices = np.concatenate([np.array(block) for block in blocks], axis=1)
-        matrices[0, :, : len(self.dofs)] += self._level
+        matrices[0, :, : self.panels.trace_size] += self._level
         return matrices
 
     def gradients(self, points: np.ndarray, sources: np.ndarray) -> Iterator[np.ndarray]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from quasiflux.bem.integrals import moments
 from quasiflux.bem.panels import Panels, gauss
+from quasiflux.core.progress import remark
 
 _NEAR, _FAR = 2.0, 16.0
 """Distances between centres, in lengths of the longer panel, that choose the rule for a pair."""
@@ -20,6 +21,7 @@ def layers(panels: Panels, rows: np.ndarray, radius: float = 1.0) -> tuple[np.nd
     single = np.empty((len(rows), degree, count, degree))
     double = np.empty((len(rows), degree, panels.trace_size))
     for block in np.array_split(np.arange(len(rows)), len(rows) * count // (20 * _BLOCK) * 20 + 20):
+        remark(f"boundary integrals, {block[:1].sum() / max(len(rows), 1):.0%}")
         single[block], by_panel = _rows(panels, rows[block])
         flat = by_panel.reshape(-1, panels.dofs.size)
         double[block] = (flat @ panels.scatter).reshape(len(block), degree, panels.trace_size)
@@ -31,7 +33,8 @@ def layers(panels: Panels, rows: np.ndarray, radius: float = 1.0) -> tuple[np.nd
 
 def hypersingular(panels: Panels, single: np.ndarray) -> np.ndarray:
     """W, from the whole of V, by integration by parts."""
-    return panels.derivative.T @ (panels.derivative.T @ single).T
+    transposed = panels.derivative.T.tocsr()
+    return transposed @ np.ascontiguousarray((transposed @ single).T)
 
 
 def _rows(panels: Panels, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

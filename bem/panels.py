@@ -43,7 +43,7 @@ class Panels:
     def degree(self) -> int:
         return len(self.nodes) - 1
 
-    @property
+    @cached_property
     def trace_size(self) -> int:
         return int(self.dofs.max()) + 1
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from quasiflux.bem import ring_operators, ring_potentials
 from quasiflux.bem.condensed import Condensed, Coupling
+from quasiflux.bem.runs import Surroundings
 from quasiflux.core import mpi
 from quasiflux.geometry.outline import Outline
 from quasiflux.geometry.resolution import touches_axis
@@ -22,13 +23,19 @@ class RingExterior(Condensed):
     """
 
     def __init__(
-        self, edges: Outline, space: fem.FunctionSpace, coupling: Coupling = "symmetric"
+        self,
+        edges: Outline,
+        space: fem.FunctionSpace,
+        coupling: Coupling = "symmetric",
+        surroundings: Surroundings | None = None,
     ) -> None:
         r, z = edges.nodes.transpose(2, 0, 1)
         self._extent = float(max(r.max(), np.ptp(z)))
         nodes = edges.nodes.copy()
         nodes[:, [0, -1], 0] = self._radii(r[:, [0, -1]])
-        super().__init__(replace(edges, nodes=nodes), space, np.array([0.0, z.mean()]))
+        super().__init__(
+            replace(edges, nodes=nodes), space, np.array([0.0, z.mean()]), surroundings
+        )
         self.points[0] = self._radii(self.points[0])
         single, double, hypersingular = (
             mpi.total(self.comm, part)

@@ -13,6 +13,7 @@ from quasiflux.bem.graded import Rule, around, graded, local, nearest
 from quasiflux.bem.operators import hypersingular
 from quasiflux.bem.panels import Panels, gauss
 from quasiflux.bem.ring_kernels import Rings
+from quasiflux.core.progress import remark
 
 _BLOCK = 12_000
 """Kernel values computed at a time, so that they stay in the cache."""
@@ -60,6 +61,7 @@ def _pairs(
         chosen = np.flatnonzero(tier == k)
         at_once = 4 * _BLOCK // points**2 if points else 200
         for start in range(0, len(chosen), at_once):
+            remark(f"boundary integrals, part {k + 1} of 4, {start / len(chosen):.0%}")
             a, b = i[chosen[start : start + at_once]], j[chosen[start : start + at_once]]
             yield a, b, _by_gauss(panels, a, b, points) if points else _by_grading(panels, a, b)
 

@@ -38,6 +38,8 @@ class Resolution:
     is_estimated: bool = False
     """Whether the mesh will be split for an estimate. If its cells are left to the solver, they
     are then twice as large."""
+    stretches: bool = False
+    """Whether thin sheets may get cells that are far longer than the sheet is thick."""
     bands: Mapping[str, float] = field(default_factory=dict)
     """For these regions, the depth below their borders that needs small, regular cells, m."""
     nested: bool = False

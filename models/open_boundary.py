@@ -1,20 +1,24 @@
 """Which edges of a mesh face the unbounded exterior, and checks on its far field."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from quasiflux.bem.exterior import require_memory
+from quasiflux.bem.runs import Surroundings
+from quasiflux.bem.trace_space import MANY_DOFS
+from quasiflux.core.data import Data
 from quasiflux.core.errors import InputError
+from quasiflux.core.inputs import Input
 from quasiflux.core.units import engineering
+from quasiflux.geometry import reference
 from quasiflux.geometry.mesh import Mesh
-from quasiflux.geometry.outline import Outline, surface
+from quasiflux.geometry.outline import Outline, outline, surface
 
 DEFAULT_RETURN = 10
 """The radius at which a net current returns, in diameters of the model."""
 
 
-def open_edges(mesh: Mesh, closed: Iterable[str], degree: int, has_axis: bool = False) -> Outline:
+def open_edges(mesh: Mesh, closed: Iterable[str], has_axis: bool = False) -> Outline:
     """The loops of the outline that face the exterior: all but those with a condition.
 
     An axis is no part of the outline. It closes the chains that end on it.
@@ -31,8 +35,39 @@ def open_edges(mesh: Mesh, closed: Iterable[str], degree: int, has_axis: bool = 
                 "hole. The rest of the outline faces open space: remove this condition, or the "
                 "exterior."
             )
-    require_memory((~held).sum(), degree, mesh.comm)
     return edges[~held]
+
+
+def surroundings(
+    mesh: Mesh,
+    edges: Outline,
+    degree: int,
+    labels: np.ndarray,
+    is_rough: Sequence[bool],
+    has_axis: bool = False,
+) -> Surroundings | None:
+    """What limits the runs of a fine outline, or None if it is coarse already.
+
+    Args:
+        labels: The region of each local cell.
+        is_rough: Whether each region has laws or formulas, which can make details of any size.
+    """
+    if len(edges) * degree <= MANY_DOFS:
+        return None
+    borders = outline(mesh, labels)
+    keys, own = (reference.edge_keys(each.vertices) for each in (borders, edges))
+    features = borders.nodes[~np.isin(keys, own)].reshape(-1, 2)
+    if has_axis:
+        features = np.vstack([features, edges.nodes[:, 0] * [-1, 1]])
+    return Surroundings(features, np.isin(own, keys[np.array(is_rough)[borders.labels]]))
+
+
+def varies_in_space(table: Input) -> bool:
+    """Whether any of its values is a formula or function of position."""
+    values = (
+        each for _, given in table for each in (given if isinstance(given, tuple) else [given])
+    )
+    return any(isinstance(each, Data) and each.in_space for each in values)
 
 
 def diameter(mesh: Mesh) -> float:

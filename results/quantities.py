@@ -26,6 +26,13 @@ class ByName(Mapping[str, Any]):
             raise MissingName(unknown("quantity", name, self.quantities))
         return self.quantities[name].value
 
+    def __contains__(self, name: object) -> bool:
+        return name in self.quantities
+
+    def get(self, name: str, default: Any = None) -> Any:
+        """Unlike a failed lookup, this does not search for similar names."""
+        return self[name] if name in self else default  # noqa: SIM401
+
     def __iter__(self) -> Iterator[str]:
         return iter(self.quantities)
 

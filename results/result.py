@@ -17,6 +17,7 @@ from quasiflux.core.errors import (
     announce,
     unknown,
 )
+from quasiflux.core.progress import progress
 from quasiflux.core.units import engineering
 from quasiflux.core.view import View
 from quasiflux.geometry.mesh import Mesh
@@ -124,8 +125,10 @@ class Result(ByName):
         text = files.series_text(self._series())
         mpi.on_root(folder.comm, lambda: folder.write("series.csv", text))
         written = files.FieldFiles(folder)
-        for time, fields in self.saved_frames():
-            written.add(self.mesh, fields, time)
+        with progress("Writing") as advance:
+            for time, fields in self.saved_frames():
+                written.add(self.mesh, fields, time)
+                advance()
 
     def saved_frames(self) -> Iterator[tuple[float, Fields]]:
         """The fields that go into files, each with its time or frequency."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
+from scipy import sparse
 
 from quasiflux.core import mpi
 from quasiflux.core.method import Method
@@ -13,11 +14,14 @@ from quasiflux.solvers.discretisation import Discretisation
 from quasiflux.solvers.krylov import ReducedModel, reduce
 from quasiflux.solvers.lanczos import Lanczos
 from quasiflux.solvers.linear import LinearSolver, solve_refined
+from quasiflux.solvers.real_form import RealForm
 from quasiflux.solvers.solution import Combination, Solution
 from quasiflux.solvers.steady import with_rates
 from quasiflux.solvers.variables import ALL
 
 _MANY_INPUTS = 6
+_LARGE_FRONT = 1000
+"""With a dense block of more rows, a factorisation of twice the size costs more than it saves."""
 
 
 @dataclass(frozen=True)
@@ -75,14 +79,13 @@ class FrequencySolver:
         self._is_wide &= all(np.isin(t.entries.slots, [-1, *known]).all() for t in self._mass.dense)
         self._is_wide &= self._method.solver != "iterative" and not self._method.petsc_options
         self._is_wide = all(system.comm.allgather(self._is_wide))
-        if self._is_wide:
-            return
         if system.problem.definite and len(omega := omega[omega > 0] if self._drifts else omega):
             if system.problem.is_examined:
                 system.structure(self._stiffness.plus(omega.max(), self._mass))
-            self._reduce(omega)
+            if not self._is_wide:
+                self._reduce(omega)
 
-    def _real_loads(self) -> np.ndarray:
+    def _real_loads(self) -> sparse.csc_array:
         """The sources are complex, and fixed values act through both matrices."""
         comm, fixed = self._system.comm, self._fixed
         parts = [self._load - self._stiffness @ fixed, -(self._mass @ fixed)]
@@ -90,7 +93,8 @@ class FrequencySolver:
         free = self._numbering.index >= 0
         self._present = mpi.total(comm, np.array([c[free].any() for c in columns], dtype=int)) > 0
         self._observed_fixed = [mpi.total(comm, rows @ fixed) for rows in self._rows]
-        return np.column_stack([self._units.toarray(), *compress(columns, self._present)])
+        sources = (sparse.csc_array(each[:, None]) for each in compress(columns, self._present))
+        return sparse.hstack([self._units.tocsc(), *sources], format="csc")
 
     def _cases(self, omega: float) -> np.ndarray:
         """The weights of those loads for a unit of each input, and for the sources."""
@@ -111,7 +115,7 @@ class FrequencySolver:
         return values
 
     def _reduce(self, omega: np.ndarray) -> None:
-        comm, loads = self._system.comm, self._real_loads()
+        comm, loads = self._system.comm, self._real_loads().toarray()
         if loads.shape[1]:
             self.model = model = reduce(
                 self._numbering,
@@ -132,27 +136,31 @@ class FrequencySolver:
     def response(self, omega: float) -> Iterator[Response]:
         """Its solutions can be asked for until the block ends."""
         if self._is_wide:
-            with Lanczos(self._numbering, self._stiffness, self._mass, omega) as lanczos:
-                yield self._by_lanczos(lanczos, omega)
+            front = max((len(term.entries.slots) for term in self._stiffness.dense), default=0)
+            kind = Lanczos if front > _LARGE_FRONT else RealForm
+            with kind(self._numbering, self._stiffness, self._mass, omega) as solver:
+                yield self._of_many_inputs(solver, omega)
         elif self.model and (omega or not self._drifts):
             yield self._reduced(self.model, omega)
         else:
             yield self._direct(omega)
 
-    def _by_lanczos(self, lanczos: Lanczos, omega: float) -> Response:
+    def _of_many_inputs(self, solver: Lanczos | RealForm, omega: float) -> Response:
         """The reactions come first, and then the one solution that the caller makes of them."""
         s, comm = 1j * omega, self._system.comm
         rows, tolerance = self._rows[0] + s * self._rows[1], self._tolerance or 1e-6
-        per_load = lanczos.observed(
-            self._real_loads(),
-            lambda block: mpi.total(comm, rows.real @ block + 1j * (rows.imag @ block)),
-            tolerance,
-        )
+        real, imaginary = rows.real, rows.imag
+
+        def observe(block: np.ndarray) -> np.ndarray:
+            by_rows = np.ascontiguousarray(block)
+            return mpi.total(comm, real @ by_rows + 1j * (imaginary @ by_rows))
+
+        per_load = solver.observed(self._real_loads(), observe, tolerance)
 
         def solution(weights: np.ndarray, known: np.ndarray) -> Solution:
             sources = self._load - self._stiffness @ self._fixed - s * (self._mass @ self._fixed)
             load = self._units @ weights[:-1] + weights[-1] * sources
-            x = lanczos.solution(load, 0.01 * tolerance) + self._given(weights, known)
+            x = solver.solution(load, 0.01 * tolerance) + self._given(weights, known)
             return self._solution(omega, x, s * x)
 
         return Response(self._completed(per_load @ self._cases(omega), omega), solution)

@@ -77,7 +77,7 @@ def reduce(
 
     solves = (15 if single else 30) * loads.shape[1]
     space = _Space(numbering, stiffness, mass, loads, centre)
-    with ExitStack() as stack, progress("Solving", len(bands)) as advance:
+    with ExitStack() as stack, progress("Band", len(bands)) as advance:
         solver = None
         for band in bands:
             matrix = stiffness.plus(np.sqrt(band[0] * band[-1]), mass)

@@ -9,6 +9,7 @@ go on, so they are kept only as far as the caller looks at them.
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy import sparse
 
 from quasiflux.core import mpi
 from quasiflux.core.errors import ConvergenceError
@@ -35,15 +36,15 @@ class Lanczos(Closing):
         self._solver.close()
 
     def observed(
-        self, loads: np.ndarray, observe: Callable[[np.ndarray], np.ndarray], tolerance: float
+        self, loads: sparse.csc_array, observe: Callable[[np.ndarray], np.ndarray], tolerance: float
     ) -> np.ndarray:
         """What a linear function of real columns gives for the solutions, as (row, load).
 
         Real and imaginary parts each settle to the tolerance, relative to the largest of them in
-        their row or column: a resistance may be far below its reactance. `loads` is overwritten.
+        their row or column: a resistance may be far below its reactance.
         """
         seen, last = list[np.ndarray](), np.zeros(1)
-        for block, coefficients in self._steps(loads):
+        for block, coefficients in self._steps(loads.toarray()):
             seen.append(observe(block))
             found = np.hstack(seen) @ coefficients
             parts = np.abs([[found.real, found.imag], [(found - last).real, (found - last).imag]])
@@ -76,7 +77,7 @@ class Lanczos(Closing):
             np.empty((block.shape[1], 0)),
             images[:, :0],
         )
-        with progress("Solving") as advance:
+        with progress("Lanczos step") as advance:
             for _ in range(_MOST_STEPS):
                 inertia = self._omega * (self._mass.assembled @ block)
                 diagonal = mpi.total(comm, block.T @ inertia)

@@ -9,6 +9,7 @@ import numpy as np
 
 from quasiflux.core.errors import ConvergenceError, InputError
 from quasiflux.core.method import Method
+from quasiflux.core.progress import remark
 from quasiflux.solvers import ordering
 from quasiflux.solvers.assembly import Matrix
 from quasiflux.solvers.border import AT_ONCE, Border
@@ -19,7 +20,7 @@ from quasiflux.solvers.substitution import substituted
 
 from petsc4py import PETSc
 
-type Structure = Literal["definite", "general"]
+type Structure = Literal["definite", "symmetric", "general"]
 
 _WORKSPACE = (100, 400, 2000)
 """MUMPS's spare workspace in per cent. In parallel, its default of 20 fails now and then."""
@@ -40,6 +41,8 @@ _MULTIGRID = {
 _FACTORISATIONS = ("lu", "cholesky")
 _VIEWER_OPTION = re.compile(r"monitor|view|converged_(reason|rate)")
 _LARGEST_BACKWARD_ERROR = 1e-8
+_LARGE = 100_000
+"""With more unknowns, setting up may take seconds."""
 _prefixes = count()
 
 
@@ -86,7 +89,7 @@ class LinearSolver(Closing):
         numbering: The unknowns that the matrix's rows and columns stand for.
         matrix: This rank's share, as `assembly` describes.
         structure: "definite" if it is symmetric and positive definite apart from its border,
-            else "general".
+            "symmetric" if it is only that, and else "general".
         method: Direct unless it says "iterative".
         solves: About how many solves the matrix serves. On one rank, PETSc's own Cholesky takes
             longer than MUMPS to set up, and then solves five times faster.
@@ -102,6 +105,7 @@ class LinearSolver(Closing):
         solves: int = 1,
     ) -> None:
         self.numbering, self._definite = numbering, structure == "definite"
+        self._symmetric = structure != "general"
         self._options = user_options(method.petsc_options) if method else {}
         # A preconditioner that is no factorisation needs an iteration around it.
         preconditioner = self._options.get("pc_type")
@@ -135,8 +139,11 @@ class LinearSolver(Closing):
             self._whole = self._allocate(operator)
         whole = self._whole.fill(operator)
         self._matrix = self._border.leading(whole) if self._border else whole
-        if self._definite:
-            self._matrix.setOption(PETSc.Mat.Option.SPD, True)
+        if self._symmetric:
+            options = PETSc.Mat.Option
+            self._matrix.setOption(options.SPD if self._definite else options.SYMMETRIC, True)
+        if self.numbering.size > _LARGE or any(len(t.rows) > _LARGE**0.5 for t in operator.dense):
+            remark(f"setting up for {self.numbering.size:,} unknowns", is_long=True)
         try:
             self._set_up()
         except PETSc.Error as error:
@@ -151,7 +158,7 @@ class LinearSolver(Closing):
     def _allocate(self, operator: Operator) -> PetscMatrix:
         self.close()
         kept: Kept = "all"
-        if self._definite:
+        if self._symmetric:
             kept = "mirrored" if self._iterative or self._options else "upper"
         if self.is_native:
             self._position = ordering.positions(operator, self.numbering)
@@ -172,7 +179,7 @@ class LinearSolver(Closing):
         if self._iterative:
             options = _MULTIGRID | {"ksp_type": "cg" if self._definite else "gmres"}
         else:
-            options = {"ksp_type": "preonly", "pc_type": "cholesky" if self._definite else "lu"}
+            options = {"ksp_type": "preonly", "pc_type": "cholesky" if self._symmetric else "lu"}
             if self.is_native:
                 # The default threshold for a zero pivot is absolute, so it depends on units.
                 options |= {"pc_factor_mat_ordering_type": "natural", "pc_factor_zeropivot": 0.0}
@@ -268,13 +275,14 @@ class LinearSolver(Closing):
         """MUMPS solves for many columns several times faster than for each in turn."""
         if self._iterative or self._options or self.is_native or loads.shape[1] == 1:
             return np.array([self._solve_leading(load) for load in loads.T]).T
-        sizes = self._b.getSizes(), (None, loads.shape[1])
-        known, found = (PETSc.Mat().createDense(sizes, comm=self.numbering.comm) for _ in range(2))
+        sizes, comm = (self._b.getSizes(), (None, loads.shape[1])), self.numbering.comm
+        solutions = np.empty(loads.shape, PETSc.ScalarType, "F")
+        arrays = np.asfortranarray(loads, PETSc.ScalarType), solutions
+        known, found = (PETSc.Mat().createDense(sizes, array=each, comm=comm) for each in arrays)
         try:
-            known.setUp().getDenseArray()[:] = loads
             known.assemble()
-            self._ksp.matSolve(known, found.setUp())
-            solutions = np.array(found.getDenseArray(readonly=True).real, order="F")
+            found.assemble()
+            self._ksp.matSolve(known, found)
         finally:
             known.destroy()
             found.destroy()
@@ -283,7 +291,7 @@ class LinearSolver(Closing):
             raise ConvergenceError(
                 f"a linear solve failed (PETSc reason {reason}). Check for extreme inputs."
             )
-        return solutions
+        return solutions.real
 
     def _require_small_residual(self) -> None:
         """With a user's options, PETSc can report success for what is no solution."""

@@ -60,6 +60,8 @@ class Job:
     cells_are_open: bool
     """If so, the mesh is twice as coarse as the first one to report on."""
     steps_are_open: bool = False
+    steps_are_exact: bool = False
+    """Whether shorter steps would change nothing, since the problem has no time scale."""
     doubts: Callable[[Mesh], list[str]]
     """The warnings about the inputs, and about what the reported mesh may hide from an estimate."""
     combine: Callable[[Result, Result], Result] = lambda fine, _: fine
@@ -140,9 +142,8 @@ class Adaptive:
         )
         is_asked_for = accuracy.tolerance is not None
         self._refines_cells = job.cells_are_open or is_asked_for
-        self._refines_steps = (
-            job.steps_are_open or is_asked_for
-        ) and accuracy.estimate is not False
+        may_refine_steps = accuracy.estimate is not False and not job.steps_are_exact
+        self._refines_steps = (job.steps_are_open or is_asked_for) and may_refine_steps
         self._budget = Budget(4 if is_asked_for else 1)
         self._is_resumed = False
 
@@ -196,8 +197,7 @@ class Adaptive:
         if not (is_small or self._accuracy.given("estimate", "targets")):
             return replace(result, notes=[*result.notes, _ON_REQUEST])
         try:
-            if schedule and time is None:
-                time = self._compare_steps(given, schedule, run)[1]
+            time = time or self._of_kept_steps(given, schedule, run)
             halved = split(mesh)
             fine = (
                 OnMesh(self._job, halved.mesh).starting_from(run, halved).run(self._taken(schedule))
@@ -206,8 +206,9 @@ class Adaptive:
             return replace(result, notes=[*result.notes, _BOUND])
         except _FAILURES as error:
             return _without_errors(result, error)
-        space = SpaceEstimate(run, fine, halved, self._goal, of_fine=False)
-        result = self._stated(Verdict(self._goal, space, time))
+        with progress("Estimating"):
+            space = SpaceEstimate(run, fine, halved, self._goal, of_fine=False)
+            result = self._stated(Verdict(self._goal, space, time))
         if mesh.comm.bcast(mesh.source is None) and mesh.dim > 1:
             return replace(result, notes=[*result.notes, "The errors are for the shape as meshed."])
         return result
@@ -276,8 +277,9 @@ class Adaptive:
         halved = split(self._with_known_targets(coarse).result.mesh)
         on_fine = OnMesh(self._job, halved.mesh).starting_from(coarse, halved)
         fine = on_fine.run(self._taken(schedule), self._recording(schedule, mesh))
-        space = SpaceEstimate(coarse, fine, halved, self._goal, of_fine=True)
-        verdict = Verdict(self._goal, space, time)
+        with progress("Estimating"):
+            space = SpaceEstimate(coarse, fine, halved, self._goal, of_fine=True)
+            verdict = Verdict(self._goal, space, time)
         verdict.result = self._job.combine(fine.result, coarse.result)
         return verdict, schedule, mesh
 
@@ -288,7 +290,14 @@ class Adaptive:
         if schedule and self._refines_steps:
             return self._choose_steps(on_mesh, schedule, 2**mesh.dim)
         run = on_mesh.run(schedule)
-        return schedule, run, self._compare_steps(on_mesh, schedule, run)[1] if schedule else None
+        return schedule, run, self._of_kept_steps(on_mesh, schedule, run)
+
+    def _of_kept_steps(
+        self, on_mesh: OnMesh, schedule: Schedule | None, run: Run
+    ) -> TimeEstimate | None:
+        if schedule is None or self._job.steps_are_exact:
+            return None
+        return self._compare_steps(on_mesh, schedule, run)[1]
 
     def _compare_steps(
         self, on_mesh: OnMesh, schedule: Schedule, long: Run

@@ -45,7 +45,7 @@ class Goal:
     """The error on a split mesh over the change that splitting made, where theory gives it."""
     scales: Callable[[Result], Mapping[str, float | np.ndarray]] = lambda _: {}
     """The natural size of quantities that may all vanish by symmetry."""
-    spans: Callable[[Result], Mapping[str, float]] = lambda _: {}
+    spans: Callable[[Result], Mapping[str, float | np.ndarray]] = lambda _: {}
     """For quantities whose zero means nothing, like temperatures, what errors are relative to."""
     floors: Callable[[Result], Mapping[str, float | np.ndarray]] = lambda _: {}
     """The least errors from the cells, where two meshes are known to err alike."""
@@ -101,7 +101,8 @@ class Sizes:
             name: self.peak(self.result[self.goal.parts.get(name, name)]) for name in self.result
         }
         for pattern, span in self.goal.spans(self.result).items():
-            peaks |= dict.fromkeys(matching(peaks, [pattern]), np.array(span))
+            names = [pattern] if pattern in peaks else matching(peaks, [pattern])
+            peaks |= dict.fromkeys(names, np.array(span))
         return self._largest_alike(peaks, _vector_of)
 
     @cached_property

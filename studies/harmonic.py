@@ -59,17 +59,18 @@ def as_sweep[Study: Input](run: Callable[[Study], Result], study: Study) -> Swee
 def _sweep(
     problem: Problem, frequency: np.ndarray, method: Method, tolerance: float | None, is_list: bool
 ) -> Sweep:
-    system = Discretisation(problem)
     wired: WiredField | SaturatingField
-    if system.parts:
-        wired = SaturatingField(system, method)
-    elif system.is_linear:
-        wired = WiredField(system, 2 * np.pi * frequency, method, tolerance, needs_network=is_list)
-    else:
-        raise InputError("phasors need a linear problem. Solve this one at 0 Hz, or in time.")
+    with progress("Solving"):
+        system, omega = Discretisation(problem), 2 * np.pi * frequency
+        if system.parts:
+            wired = SaturatingField(system, method)
+        elif system.is_linear:
+            wired = WiredField(system, omega, method, tolerance, needs_network=is_list)
+        else:
+            raise InputError("phasors need a linear problem. Solve this one at 0 Hz, or in time.")
     solved = lru_cache(1)(lambda value: wired.solve(2 * np.pi * value))
     rows, impedances = [], []
-    with progress("Solving" if system.parts else "Evaluating", len(frequency)) as advance:
+    with progress("Frequencies", len(frequency)) as advance:
         for value in frequency:
             solution, impedance = solved(value)
             rows.append({"frequency": Quantity(value, "Hz"), **measure(solution)})

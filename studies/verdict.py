@@ -53,6 +53,7 @@ class Verdict:
     def stated(self, cure_for_cells: str, cure_for_steps: str) -> Result:
         """The result with its errors and warnings. Collective."""
         goal, missed, others = self._goal, dict[str, float](), dict[str, float]()
+        targets = set(self.targets)
         for name, stated in self._errors.items():
             error, reference, sizes = (
                 goal.judged(name, stated),
@@ -60,7 +61,7 @@ class Verdict:
                 self.space.sizes,
             )
             if not sizes.is_noise(name, self.space.changes[name]).all():
-                if name in self.targets and error.max() > goal.tolerance * reference.max():
+                if name in targets and error.max() > goal.tolerance * reference.max():
                     missed[name] = float(error.max() / reference.max())
                 elif (share := float((error / reference).max())) > max(NOTICEABLE, goal.tolerance):
                     others[name] = share

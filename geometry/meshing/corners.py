@@ -19,12 +19,14 @@ _STRAIGHT = 0.02
 class Corner:
     """A point where curves meet. Near it the solution behaves like r ** exponent."""
 
-    position: np.ndarray
+    vertex: int
     surfaces: list[int]
     exponent: float
     """Infinite where the solution is smooth."""
     sharp: bool
     """Whether a curve kinks, ends or changes its condition here."""
+    is_mirrored: bool = False
+    """Whether the curves meet a free outline at right angles, so that nothing happens here."""
 
 
 def find_corners(mesh: Triangulation, borders: Borders, resolution: Resolution) -> list[Corner]:
@@ -67,7 +69,11 @@ def find_corners(mesh: Triangulation, borders: Borders, resolution: Resolution) 
         own = kinds[surfaces] == kinds[surfaces[0]] if whole.is_paired else surfaces == surfaces[0]
         is_plain = whole.is_paired and own.all() and not len(outer)
         sharp = not is_plain and (mixed or rays != 2 or abs(spans[own].sum() - np.pi) > 0.5)
-        corners.append(Corner(mesh.points[vertex], np.unique(surfaces).tolist(), exponent, sharp))
+        tags, surface_of = np.unique(surfaces, return_inverse=True)
+        is_square = (np.abs(np.bincount(surface_of, spans) - np.pi / 2) < _STRAIGHT).all()
+        is_free = resolution.is_outline_bare and 0 in outer and not whole.is_paired
+        is_mirrored = bool(is_square and is_free and np.isinf(exponent))
+        corners.append(Corner(int(vertex), tags.tolist(), exponent, sharp, is_mirrored))
     return corners
 
 

@@ -138,7 +138,7 @@ class Drawing(Mesh):
             mesh = halve_around(mesh, np.array(resolution.points))
         mesh = add_details(mesh, resolution)
         if mesh.dim == 2:
-            return add_layers(mesh, resolution)
+            return add_layers(mesh, resolution, sizes.sheets)
         return add_surface_layers(mesh, resolution)
 
 

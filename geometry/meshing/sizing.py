@@ -8,6 +8,7 @@ import numpy as np
 
 from quasiflux.geometry import reference
 from quasiflux.geometry.gmsh_link.gmsh_process import Gmsh
+from quasiflux.geometry.meshing import sheets
 from quasiflux.geometry.meshing.corners import Corner, find_corners
 from quasiflux.geometry.resolution import Resolution
 from quasiflux.geometry.triangulation import Triangulation
@@ -55,10 +56,12 @@ class Sizes:
     largest: float
     surfaces: dict[int, float] = field(default_factory=dict)
     """The size within each surface of a plane drawing, by its tag."""
+    sheets: dict[int, float] = field(default_factory=dict)
+    """The surfaces whose cells are stretched, each with the size at its corners."""
     borders: dict[int, float] = field(default_factory=dict)
     """The size on each border, by its tag. A border is a curve in 2-D and a face in 3-D."""
-    bands: dict[int, float] = field(default_factory=dict)
-    """How far from a border its size holds."""
+    bands: dict[int, tuple[float, float]] = field(default_factory=dict)
+    """For some borders, a size that holds up to some distance from them, and that distance."""
     lengths: dict[int, float] = field(default_factory=dict)
     """The length of each border, which decides at how many points gmsh samples it."""
     points: list[tuple[np.ndarray, float]] = field(default_factory=list)
@@ -73,6 +76,7 @@ class Sizes:
             largest=factor * self.largest,
             surfaces={tag: factor * size for tag, size in self.surfaces.items()},
             borders={tag: factor * size for tag, size in self.borders.items()},
+            bands={tag: (factor * size, depth) for tag, (size, depth) in self.bands.items()},
             points=[(position, factor * size) for position, size in self.points],
         )
 
@@ -102,21 +106,33 @@ def choose_sizes(
     start, middle, end = borders.points(3).transpose(1, 0, 2)
     length = np.linalg.norm(end - start, axis=1)
     curvature = 8 * np.abs(reference.cross(end - start, middle - start)) / length**3
-    volumes, widths = draft.volumes, {}
+    volumes, widths, stretched = draft.volumes, {}, {}
+    depth = {
+        surface: thinnest / scale
+        for name, (thinnest, _) in resolution.depths.items()
+        for surface in draft.regions[name]
+    }
     most = _MOST_ALONG_OUTLINE if resolution.outside is None else _MOST_ALONG_OPEN_OUTLINE
     most //= 4 if resolution.degree > 3 else 1
     for surface in np.unique(draft.cell_tags).tolist():
-        outline = length[borders.surfaces == surface].sum()
+        outline = length[own := borders.surfaces == surface].sum()
         width = 2 * volumes[draft.cell_tags == surface].sum() / outline
         across = max(width / rules.across, outline / most)
         sizes.surfaces[surface] = min(across / fineness, sizes.largest)
-        widths[surface] = width
+        widths[surface], layer = width, depth.get(surface, np.inf)
+        longest = sheets.cell_length(width, outline / 2, curvature[own].max(), layer, resolution)
+        stretched[surface] = longest / fineness
 
     # A user who asks for larger cells than these gets the whole mesh coarser.
     coarsening = max(1.0, (size or 0.0) / max(sizes.surfaces.values()))
     sizes.largest = size or sizes.largest
     for surface, chosen in sizes.surfaces.items():
         sizes.surfaces[surface] = min(chosen * coarsening, sizes.largest)
+        if (longest := min(stretched[surface], sizes.largest)) > sizes.surfaces[surface]:
+            sizes.sheets[surface], sizes.surfaces[surface] = sizes.surfaces[surface], longest
+    corners = find_corners(draft, borders, resolution) if resolution.corners else []
+    idle = [c for c in corners if _is_idle(c) and sizes.sheets.keys() & c.surfaces]
+    at_idle = np.isin(borders.vertices, [corner.vertex for corner in idle])
     bands = {s: depth / scale for n, depth in resolution.bands.items() for s in draft.regions[n]}
 
     around = max(rules.around * fineness / coarsening, 12)
@@ -125,25 +141,26 @@ def choose_sizes(
         sizes.lengths[curve] = length[on].sum() / (1 if borders.outer[on].all() else 2)
         beside = min(sizes.surfaces[surface] for surface in np.unique(borders.surfaces[on]))
         bend = 2 * np.pi / around / max(curvature[on].max(), 1e-3 / draft.extent)
-        sizes.borders[curve] = min(beside, bend, sizes.lengths[curve])
+        is_idle_end = borders.outer[on].all() and at_idle[on].sum() == 2
+        sizes.borders[curve] = min(beside, bend, np.inf if is_idle_end else sizes.lengths[curve])
         depths = [min(bands[s], widths[s] / 2) for s in borders.surfaces[on] if s in bands]
         if depths:
             # A band too thin to afford gets larger cells, of which the model then warns.
             affordable = 2.3 * _IN_BAND * length.sum() / _MOST_IN_BANDS
             fine = coarsening * max(min(depths) / _IN_BAND, affordable)
-            sizes.borders[curve], sizes.bands[curve] = min(sizes.borders[curve], fine), min(depths)
+            sizes.bands[curve] = min(fine, sizes.largest), min(depths)
+            sizes.borders[curve] = min(sizes.borders[curve], fine)
 
-    if resolution.corners:
-        depth = {
-            surface: thinnest / scale
-            for name, (thinnest, _) in resolution.depths.items()
-            for surface in draft.regions[name]
-        }
-        for corner in find_corners(draft, borders, resolution):
-            error = rules.junction_error if corner.exponent < 0.55 else rules.corner_error
-            smallest = _corner_size(corner, sizes, depth, resolution.corner_slack * error)
-            sizes.points.append((corner.position, max(smallest, _SMALLEST * draft.extent)))
+    for corner in (each for each in corners if each not in idle):
+        error = rules.junction_error if corner.exponent < 0.55 else rules.corner_error
+        smallest = _corner_size(corner, sizes, depth, resolution.corner_slack * error)
+        sizes.points.append((draft.points[corner.vertex], max(smallest, _SMALLEST * draft.extent)))
     return sizes
+
+
+def _is_idle(corner: Corner) -> bool:
+    """Whether the field of a sheet passes it unchanged."""
+    return corner.is_mirrored or (np.isinf(corner.exponent) and not corner.sharp)
 
 
 def _solid_sizes(draft: Triangulation, largest: float, around: float) -> Sizes:
@@ -160,7 +177,7 @@ def _solid_sizes(draft: Triangulation, largest: float, around: float) -> Sizes:
 
 
 def _corner_size(corner: Corner, sizes: Sizes, depth: dict[int, float], error: float) -> float:
-    local = min(sizes.surfaces[surface] for surface in corner.surfaces)
+    local = min(sizes.sheets.get(tag, sizes.surfaces[tag]) for tag in corner.surfaces)
     layer = min(depth.get(surface, np.inf) for surface in corner.surfaces)
     size = min(local, layer) if corner.sharp else local
     if np.isinf(corner.exponent):
@@ -181,6 +198,11 @@ def apply_sizes(gmsh: Gmsh, sizes: Sizes, dim: int, background: int | None) -> N
             (fields.setNumbers if isinstance(value, list) else fields.setNumber)(tag, name, value)
         return tag
 
+    def from_borders(borders: list[int], size: float) -> int:
+        sampling = int(max(sizes.lengths[border] for border in borders) / size) + 5
+        near = {"SurfacesList" if dim == 3 else "CurvesList": borders}
+        return add("Distance", **near, Sampling=sampling)
+
     def growing(distance: int, size: float, band: float = 0.0) -> int:
         reach = band + (sizes.largest - size) / sizes.growth
         return add(
@@ -193,10 +215,11 @@ def apply_sizes(gmsh: Gmsh, sizes: Sizes, dim: int, background: int | None) -> N
     for size, surfaces in _classes(sizes.surfaces, sizes.largest).items():
         bounds.append(add("Constant", VIn=size, SurfacesList=surfaces))
     for size, borders in _classes(sizes.borders, sizes.largest).items():
-        sampling = int(max(sizes.lengths[border] for border in borders) / size) + 5
-        band = max(sizes.bands.get(border, 0.0) for border in borders)
-        near = {"SurfacesList" if dim == 3 else "CurvesList": borders}
-        bounds.append(growing(add("Distance", **near, Sampling=sampling), size, band))
+        bounds.append(growing(from_borders(borders, size), size))
+    in_bands = {border: size for border, (size, _) in sizes.bands.items()}
+    for size, borders in _classes(in_bands, sizes.largest).items():
+        depth = max(sizes.bands[border][1] for border in borders)
+        bounds.append(growing(from_borders(borders, size), size, depth))
     for size, points in _classes(_point_sizes(gmsh, sizes), sizes.largest).items():
         bounds.append(growing(add("Distance", PointsList=points), size))
     fields.setAsBackgroundMesh(add("Min", FieldsList=bounds))

@@ -7,6 +7,7 @@ from pathlib import Path
 from quasiflux.core import mpi
 from quasiflux.core.errors import InputError
 from quasiflux.core.inputs import validated
+from quasiflux.core.progress import progress
 from quasiflux.geometry.distribution import distribute
 from quasiflux.geometry.mesh import Mesh
 from quasiflux.geometry.meshing.drawing import Drawing
@@ -43,10 +44,11 @@ def read_mesh(
     """
     given = {"unit": unit, "size": size, "degree": degree, "grading": grading}
     options = validated(MeshFile, given | {"file": fspath(file), "parameters": parameters or {}})
-    found = mpi.on_root(comm, lambda: _read(Path(file).absolute(), options))
-    if comm.bcast(isinstance(found, Recipe)):
-        return Drawing(found if isinstance(found, Recipe) else None, options, comm)
-    return distribute(found if isinstance(found, Triangulation) else None, comm, options.degree)
+    with progress("Reading"):
+        found = mpi.on_root(comm, lambda: _read(Path(file).absolute(), options))
+        if comm.bcast(isinstance(found, Recipe)):
+            return Drawing(found if isinstance(found, Recipe) else None, options, comm)
+        return distribute(found if isinstance(found, Triangulation) else None, comm, options.degree)
 
 
 def _read(path: Path, options: MeshFile) -> Recipe | Triangulation:

@@ -4,6 +4,7 @@ Cutting needs no room and no rules for corners, so it works on any drawing, and 
 inherit the curvature of the cell they are cut from.
 """
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -32,9 +33,16 @@ def allowance(distance: np.ndarray, thinnest: float, thickest: float) -> np.ndar
     return depth * np.exp(np.minimum(0.4 * distance / depth, 50))
 
 
-def add_layers(mesh: Triangulation, resolution: Resolution) -> Triangulation:
-    """Refine a triangle mesh towards the borders of the regions that have a depth."""
-    if not (all_depths := {**resolution.depths, **resolution.fronts}):
+def add_layers(
+    mesh: Triangulation, resolution: Resolution, sheets: Collection[int] = ()
+) -> Triangulation:
+    """Refine a triangle mesh towards the borders of the regions that have a depth.
+
+    The entities that are `sheets` are thin enough to do without.
+    """
+    all_depths = {**resolution.depths, **resolution.fronts}
+    tags = {name: [t for t in mesh.regions[name] if t not in sheets] for name in all_depths}
+    if not (layered := [tag for own in tags.values() for tag in own]):
         return mesh
     if mesh.periodic:
         mesh = _without_paired_bridges(mesh, resolution)
@@ -45,7 +53,6 @@ def add_layers(mesh: Triangulation, resolution: Resolution) -> Triangulation:
         return mesh
     surface = KDTree(twins.with_images(along[skin].reshape(-1, 2)))
     on_skin = twins.with_vertices(np.unique(borders.vertices[skin]))
-    layered = [tag for name in all_depths for tag in mesh.regions[name]]
     touching = np.isin(mesh.cells, on_skin) & np.isin(mesh.cell_tags, layered)[:, None]
     bridges = touching[:, reference.EDGES].all(axis=2)
     bridges[borders.cells, borders.edges] = False
@@ -64,7 +71,7 @@ def add_layers(mesh: Triangulation, resolution: Resolution) -> Triangulation:
     contours = np.zeros(1)
     first = np.zeros(len(mesh.cells), dtype=int)
     for name, depths in all_depths.items():
-        inside = np.isin(mesh.cell_tags, mesh.regions[name])
+        inside = np.isin(mesh.cell_tags, tags[name])
         if name in resolution.fronts:
             levels = front_levels(*depths)
         else:

@@ -114,7 +114,7 @@ class MeshedSections:
         """Its unknown is the whole potential, that of the applied field included."""
         mesh, conductors, potential = self._mesh, self._conductors, Unknown(self._space)
         inputs, dx = conductors.inputs, ufl.Measure("dx", mesh.domain)
-        exterior = Exterior(open_edges(mesh, (), 1), self._space, conductors.radius)
+        exterior = Exterior(open_edges(mesh, ()), self._space, conductors.radius)
         space = OpenPlane(exterior, potential, inputs.applied_field, conductors.centre)
         sites = conductors.sites(
             self._conductor,
@@ -127,7 +127,7 @@ class MeshedSections:
         reluctivity = assembly.constant(mesh.domain, 1 / MU0)
         flux_density = Field(Planar().curl(potential), "T", 0)
         probes = Probes(mesh, inputs.probes, is_outside=exterior.contains)
-        sizes = len(self._conductor), len(exterior.dofs)
+        sizes = len(self._conductor), exterior.panels.trace_size
         return SiteProblem(
             name="superconducting-cable",
             mesh=mesh,

@@ -5,9 +5,12 @@ from itertools import pairwise
 import numpy as np
 
 from quasiflux.core import limits
+from quasiflux.core.schedule import Schedule
 from quasiflux.core.timing import TimeStudy
 
 _STEPS_BETWEEN_PEAKS = 10
+_SMALL_LEG = 0.05
+"""From one peak to the next, over the range of the field."""
 
 
 def grid_through(turns: np.ndarray, study: TimeStudy) -> np.ndarray:
@@ -27,12 +30,46 @@ def grid_through(turns: np.ndarray, study: TimeStudy) -> np.ndarray:
     return np.concatenate([[0.0], *pieces])
 
 
-def loss_per_cycle(field: np.ndarray, dissipated: np.ndarray) -> float | None:
-    """Between the last two equal peaks, or twice that between two opposite ones."""
+def without_small_legs(schedule: Schedule, field: np.ndarray, kept: np.ndarray) -> Schedule:
+    """One step from peak to peak wherever the field hardly changes, apart from `kept` times.
+
+    `field` is given at the schedule's grid.
+    """
+    marks = np.unique([0, *(1 + np.array(_turns(field[1:]), dtype=int)), len(field) - 1])
+    is_large = np.abs(np.diff(field[marks])) > _SMALL_LEG * np.ptp(field)
+    stays = np.repeat(is_large, np.diff(marks))
+    stays[marks[1:] - 1] = True
+    stays |= np.isclose(schedule.grid[1:, None], kept, rtol=1e-9, atol=0).any(axis=1)
+    return Schedule.of(np.r_[0, schedule.grid[1:][stays]], schedule.restarts)
+
+
+def _turns(field: np.ndarray) -> list[int]:
+    """The rows at which a field that starts from 0 turns round, and that of its last change."""
     rises = np.diff(np.r_[0, field])
     moving = np.flatnonzero(rises)
-    turns = [*moving[:-1][np.diff(np.sign(rises[moving])) != 0], *moving[-1:]]
-    tolerance = 1e-3 * np.abs(field).max()
+    return [*moving[:-1][np.diff(np.sign(rises[moving])) != 0], *moving[-1:]]
+
+
+def loss_of_ripple(field: np.ndarray, dissipated: np.ndarray) -> float | None:
+    """Under Bean's law, the loss of the last cycle if that is a ripple on a steady field.
+
+    Both halves of such a cycle lose the same. On a mesh, the one that returns to the highest field
+    lets a little flux into the critical zone below, so the other one counts twice.
+    """
+    turns, tolerance = _turns(field), 1e-3 * np.abs(field).max()
+    for k in reversed(range(len(turns) - 2)):
+        first, middle, last = field[turns[k : k + 3]]
+        if abs(last - first) <= tolerance:
+            before = field[turns[k - 1]] if k else -first
+            is_minor = (middle - before) * np.sign(first - middle) >= -tolerance
+            halves = np.diff(dissipated[turns[k : k + 3]])
+            return 2 * float(halves.min()) if is_minor and first * middle > 0 else None
+    return None
+
+
+def loss_per_cycle(field: np.ndarray, dissipated: np.ndarray) -> float | None:
+    """Between the last two equal peaks, or twice that between two opposite ones."""
+    turns, tolerance = _turns(field), 1e-3 * np.abs(field).max()
     for halves, sign in ((2, 1), (1, -1)):
         for first, last in reversed(list(zip(turns, turns[halves:], strict=False))):
             if abs(field[last] - sign * field[first]) <= tolerance:

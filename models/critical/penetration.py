@@ -55,6 +55,16 @@ def depths(region: Law, drive: Drive, weakest: float, strongest: float) -> tuple
     return float(reach[0]), float(reach[1])
 
 
+def rounding(reach: Mapping[str, tuple[float, float]], extent: float) -> float:
+    """The factor for the regularisation ε, which is below 1 for a ripple on a steady field.
+
+    The deep critical zone creeps. Relative to the ripple's loss, that grows with ε^(2/3) and with
+    the square of the ratio of the depths.
+    """
+    ratios = [least / min(greatest, extent / 2) for least, greatest in reach.values()]
+    return float(np.clip(2 * min(ratios, default=1), 0.02, 1) ** 3)
+
+
 class Fronts(NamedTuple):
     """The depths that layers of cells must cover in each region."""
 

@@ -1,6 +1,7 @@
 """The superconductor model."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -36,6 +37,7 @@ from quasiflux.solvers.discretisation import Discretisation
 from quasiflux.solvers.nonsmooth.dual import CENTRE, DualSolution, DualStepper
 from quasiflux.solvers.problem import Problem
 from quasiflux.solvers.solution import diagnostics
+from quasiflux.studies.adaptive import Job
 from quasiflux.studies.goal import Goal
 from quasiflux.studies.transient import Transient
 
@@ -48,8 +50,8 @@ _HOLE = 1e-7
 _OWN_LAW = 0.1
 """The share of its region's constant to which a user's j_c may fall within the layers of cells."""
 _RIPPLE = (
-    "The loss of a small ripple on a large steady field comes out too high on any mesh. With "
-    "Bean's law, leave the steady field out, since it does not change the loss."
+    "Unless j_c is constant, the loss of a small ripple on a large steady field comes out too high "
+    "on any mesh. Leave the steady field out, and give the j_c that holds in it."
 )
 
 
@@ -108,12 +110,28 @@ class Superconductor(TakesLaws, CriticalState):
     def given_rows(self, study: TimeStudy, waves: list[Waveform]) -> np.ndarray:
         return cycles.grid_through(waves[0].peaks(1e-3) if waves else np.empty(0), study)
 
+    @property
+    def _is_bean(self) -> bool:
+        regions = self.inputs.regions.values()
+        return not (self.laws or any(each.kim_field or each.exponent for each in regions))
+
+    def job(self, study: CriticalStudy, estimates: bool, keeps_all: bool = False) -> Job:
+        """Bean's law needs only the peaks. Other rows are there to draw the loop."""
+        job = super().job(study, estimates, keeps_all)
+        if not (self._is_bean and job.steps_are_open and job.schedule):
+            return job
+        rows = job.schedule.divided(1 + (study.estimate is not False), adds_rows=True)
+        field = np.r_[0, [self.inputs.applied_field.at(t) for t in rows.grid[1:]]]
+        kept = np.minimum(study.report_times, rows.grid[-1])
+        schedule = cycles.without_small_legs(rows, field, kept)
+        return replace(job, schedule=schedule, steps_are_open=False, steps_are_exact=True)
+
     def goal(self, study: CriticalStudy) -> Goal:
         return Goal(
             targets=("magnetization", "dissipated_energy", "loss_per_cycle", "mean_flux_density.*"),
             tolerance=1e-2,
             diagnostics=("factorizations",),
-            mismatches=_leak,
+            mismatches=partial(_leak, self._is_bean),
             cause_of_mismatch=_RIPPLE,
             jumping=("power", "trapped_field"),
             scales=lambda result: {"mean_flux_density.*": result["applied_field"]},
@@ -122,7 +140,8 @@ class Superconductor(TakesLaws, CriticalState):
     def doubts(self, mesh: Mesh, study: CriticalStudy, needs: Resolution) -> list[str]:
         return mesh_warnings(mesh, needs) + doubts(self.inputs)
 
-    def needs(self, study: CriticalStudy, survey: Survey | None) -> Resolution:
+    def _reach(self, study: CriticalStudy) -> dict[str, tuple[float, float]]:
+        """How deep the swing of the field enters each region at least, and its peak at most."""
         wave = Waveform(self.inputs.applied_field, study.grid(), self.mesh.bounds)
         drive, reach = penetration.Drive.of(wave.times, wave.values, wave.peaks(1e-3)), {}
         (labels, critical), comm = self._critical(self.mesh.draft), self.mesh.comm
@@ -131,7 +150,10 @@ class Superconductor(TakesLaws, CriticalState):
                 here = critical[labels == label]
                 weakest = mpi.smallest(comm, here) * (_OWN_LAW if name in self.laws else 1)
                 reach[name] = penetration.depths(region, drive, weakest, mpi.largest(comm, here))
-        needs = penetration.resolution(self.mesh, reach, tuple(self._mirrors))
+        return reach
+
+    def needs(self, study: CriticalStudy, survey: Survey | None) -> Resolution:
+        needs = penetration.resolution(self.mesh, self._reach(study), tuple(self._mirrors))
         return replace(needs, details=details(self.inputs))
 
     def _law(self, mesh: Mesh, flux_density: Expr) -> tuple[Expr, Expr]:
@@ -245,6 +267,7 @@ class Superconductor(TakesLaws, CriticalState):
             lambda level: [MU0 * level.dissipation],
             second_order=is_open,
             drift=(0.8 if is_open else 0.4) * len(schedule.rows) / len(schedule.is_row),
+            rounding=penetration.rounding(self._reach(study), self.mesh.extent),
         )
         return Transient(
             stepper,
@@ -252,15 +275,17 @@ class Superconductor(TakesLaws, CriticalState):
             1 + is_open,
             means=("power",),
             counts=("factorizations",),
-            conclude=_per_cycle,
+            conclude=partial(_per_cycle, self._is_bean),
         )
 
 
-def _leak(result: Result) -> dict[str, float]:
+def _leak(is_bean: bool, result: Result) -> dict[str, float]:
     """Each cycle lets a little flux into a deeper critical zone. The factor is from discs."""
     if "loss_per_cycle" not in result:
         return {}
     applied = result["applied_field"]
+    if is_bean and cycles.loss_of_ripple(applied, result["dissipated_energy"]) is not None:
+        return {}
     rises = np.diff(np.r_[0, applied])
     moving = np.flatnonzero(rises)
     first_turn = moving[:-1][np.diff(np.sign(rises[moving])) != 0][0]
@@ -268,6 +293,7 @@ def _leak(result: Result) -> dict[str, float]:
     return {"loss_per_cycle": min(3e-4 * depths**2, 1) * result["loss_per_cycle"]}
 
 
-def _per_cycle(series: Quantities) -> Quantities:
-    loss = cycles.loss_per_cycle(series["applied_field"].value, series["dissipated_energy"].value)
+def _per_cycle(is_bean: bool, series: Quantities) -> Quantities:
+    columns = series["applied_field"].value, series["dissipated_energy"].value
+    loss = (is_bean and cycles.loss_of_ripple(*columns)) or cycles.loss_per_cycle(*columns)
     return {} if loss is None else {"loss_per_cycle": Quantity(loss, "J/m")}

@@ -167,6 +167,7 @@ class Diffusion(TakesLaws, Model[DiffusionStudy]):
                 raise InputError(f"{varying[0]} varies in time. Give study.end_time.")
         needs = Resolution(
             degree=self.degree,
+            stretches=True,
             coefficients=typical,
             outside=inputs.exterior.diffusivity if inputs.exterior else None,
             conditions=tuple(inputs.conditions),
@@ -189,7 +190,7 @@ class Diffusion(TakesLaws, Model[DiffusionStudy]):
         inputs, warnings = self.inputs, doubts(self.inputs)
         if inputs.exterior and "diffusivity" not in inputs.exterior.model_fields_set:
             edges = outline(self.mesh.draft, self.mesh.draft.partition(inputs.regions))
-            facing = open_edges(self.mesh.draft, inputs.boundaries, 1).vertices
+            facing = open_edges(self.mesh.draft, inputs.boundaries).vertices
             labels = edges.labels[np.isin(edge_keys(edges.vertices), edge_keys(facing))]
             beside = [list(inputs.regions)[label] for label in np.unique(labels)]
             warnings += [

@@ -93,23 +93,22 @@ class ExteriorOutputs:
         masks = {name: self._exterior.edges.on(mesh, name) for name in mesh.boundaries}
         self._named = {n: on for n, on in masks.items() if on.any() and on.sum() == mesh.count(n)}
 
-    def _by_panel(self, solution: Solution) -> np.ndarray:
-        """The flux through each panel, as the scheme's equations see it."""
-        boundary = self._boundary
-        flux = boundary.densities(solution.balanced)()[len(self._exterior.dofs) :]
-        return boundary.coefficient * (boundary.rule.flux(flux) * boundary.rule.weights).sum(axis=1)
+    def _by_edge(self, solution: Solution) -> np.ndarray:
+        """The flux through each edge, as the scheme's equations see it."""
+        flux = self._boundary.densities(solution.balanced)()[self._exterior.panels.trace_size :]
+        return self._boundary.coefficient * self._exterior.through_edges(flux)
 
     def __call__(self, solution: Solution) -> Quantities:
-        by_panel, exterior = self._by_panel(solution), self._exterior
-        found = {f"flux.{name}": by_panel[on].sum() for name, on in self._named.items()}
-        found["exterior_flux"] = by_panel.sum()
-        found["far_field_coefficient"] = by_panel.sum() / (2 * np.pi * self._boundary.coefficient)
+        by_edge, exterior = self._by_edge(solution), self._exterior
+        found = {f"flux.{name}": by_edge[on].sum() for name, on in self._named.items()}
+        found["exterior_flux"] = by_edge.sum()
+        found["far_field_coefficient"] = by_edge.sum() / (2 * np.pi * self._boundary.coefficient)
         if exterior.bounded:
             found["far_field_value"] = exterior.level(self._boundary.outer_trace(solution)())
         return {name: Quantity(value, "1") for name, value in found.items()}
 
     def flux_on_panels(self, solution: Solution) -> fem.Function:
-        means = self._by_panel(solution) / self._boundary.rule.weights.sum(axis=1)
+        means = self._by_edge(solution) / self._exterior.edge_lengths
         return self._exterior.edges.edgewise(self._mesh, means)
 
     def fields(self, solution: Solution) -> OutsideFields:

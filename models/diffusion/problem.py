@@ -29,7 +29,12 @@ from quasiflux.models.diffusion.inputs import DiffusionExterior, DiffusionInputs
 from quasiflux.models.diffusion.outputs import BoundaryFluxes, ExteriorOutputs
 from quasiflux.models.diffusion.transfer import Transfer, cooled_cells
 from quasiflux.models.laws import Law, measure_for, regionwise
-from quasiflux.models.open_boundary import open_edges, require_enclosing
+from quasiflux.models.open_boundary import (
+    open_edges,
+    require_enclosing,
+    surroundings,
+    varies_in_space,
+)
 from quasiflux.models.periodic import Periodicity, undetermined
 from quasiflux.results.fields import Field, gradient_degree
 from quasiflux.results.integrals import Integral, Parts
@@ -61,7 +66,7 @@ def require_unique(mesh: Mesh, inputs: DiffusionInputs, transient: bool) -> None
         ", or a region storage" if transient else ""
     )
     if inputs.exterior:
-        edges = open_edges(mesh, inputs.boundaries, 1)
+        edges = open_edges(mesh, inputs.boundaries)
         if inputs.exterior.far_field != "bounded":
             require_enclosing(edges.nodes, inputs.exterior.far_field, "exterior.far_field")
         if inputs.exterior.far_field != "bounded" or mpi.total(mesh.comm, sum(map(len, anchors))):
@@ -125,7 +130,14 @@ def diffusion_problem(
     ]
 
     fixed = dict(zip(values, fixed_values(surfaces, u, values), strict=True))
-    boundary = _open_boundary(mesh, inputs, inputs.exterior, u) if inputs.exterior else None
+    boundary = None
+    if inputs.exterior:
+        # Runs of edges suit neither the ties of tiers nor a start that may have any details.
+        is_smooth = not (deviations or (transient and inputs.initial.in_space))
+        is_rough = [
+            not is_smooth or n in laws or varies_in_space(r) for n, r in inputs.regions.items()
+        ]
+        boundary = _open_boundary(mesh, inputs, inputs.exterior, u, is_rough)
     exterior = ExteriorOutputs(mesh, boundary) if boundary else None
     parts = Parts(labels, list(inputs.regions))
     probes = Probes(mesh, inputs.probes, parts, boundary.exterior.contains if boundary else None)
@@ -151,7 +163,10 @@ def diffusion_problem(
         unknowns=tiers.unknowns,
         storage=[storage, *(None for _ in deviations)] if transient else None,
         residual=[residual, *within],
-        constraints=tiers.constraints(list(fixed.values())),
+        constraints=[
+            *tiers.constraints(list(fixed.values())),
+            *(boundary.constraints if boundary else []),
+        ],
         blocks=[boundary] if boundary else [],
         update=partial(_update_all, updates) if updates else None,
         initial=tiers.split(initial),
@@ -208,11 +223,15 @@ def _outer_boundary(mesh: Mesh, name: str) -> ufl.Measure:
 
 
 def _open_boundary(
-    mesh: Mesh, inputs: DiffusionInputs, given: DiffusionExterior, u: Unknown
+    mesh: Mesh, inputs: DiffusionInputs, given: DiffusionExterior, u: Unknown, is_rough: list[bool]
 ) -> OpenBoundary:
     space, radius = u.function_space, None if given.far_field == "bounded" else given.far_field
-    edges = open_edges(mesh, inputs.boundaries, space.ufl_element().degree)
-    boundary = OpenBoundary(Exterior(edges, space, radius, given.coupling), u, given.diffusivity)
+    edges, labels = open_edges(mesh, inputs.boundaries), mesh.partition(inputs.regions)
+    around = None
+    if not varies_in_space(given):
+        around = surroundings(mesh, edges, space.ufl_element().degree, labels, is_rough)
+    exterior = Exterior(edges, space, radius, given.coupling, around)
+    boundary = OpenBoundary(exterior, u, given.diffusivity)
     if not (given.value_jump.is_zero and given.flux_jump.is_zero):
         rule = boundary.rule
         boundary.jumps = Jumps(

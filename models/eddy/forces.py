@@ -167,7 +167,9 @@ class Forces:
         if np.isin(ones, zeros).any():
             return None
         if space and reached is not None:
-            self._outside[name] = Neighbours(space.boundary.exterior, reached)
+            exterior = space.boundary.exterior
+            on_body = np.bincount(exterior.trace.panel_of, reached) > 0
+            self._outside[name] = Neighbours(exterior, on_body)
         linear, links = self._linear
         inside, fixed = (
             links.with_partners(np.unique(linear.dofmap.list[each[device.labels]]))
@@ -241,7 +243,7 @@ def _pull(
     rule, body = neighbours.rule, neighbours.body
     densities, applied = space.boundary.densities(solution)(), solution.read(space.applied_field)
     gradients = (
-        rule.gradient(*np.split(densities, [len(space.boundary.exterior.dofs)]))[:, body],
+        rule.gradient(*np.split(densities, [space.boundary.exterior.panels.trace_size]))[:, body],
         neighbours.gradient(densities),
     )
     points, normal = rule.x[:, body], rule.normal[:, body]

@@ -30,8 +30,33 @@ def eddy_goal(inputs: EddyInputs, starts_field_free: bool) -> Goal:
         diagnostics=DIAGNOSTICS,
         regions={f"loss.{name}": name for name, sigma in inputs.conductivities.items() if sigma},
         scales=partial(_scales, inputs),
+        spans=partial(_moments, inputs),
         mismatches=partial(_imbalance, inputs, starts_field_free),
     )
+
+
+def _moments(inputs: EddyInputs, result: Result) -> dict[str, np.ndarray]:
+    """What torques about an origin that nobody chose are relative to: arm times force, if more.
+
+    Otherwise the position of a drawing would decide how well its forces must be known.
+    """
+    found, mesh = {}, result.mesh
+    if (
+        inputs.torque_centre
+        or inputs.pairs
+        or any(r.angular_velocity for r in inputs.regions.values())
+    ):
+        return {}
+    for name in inputs.regions:
+        names = [f"torque.{name}", f"force.{name}.x", f"force.{name}.y"]
+        if all(each in result for each in names):
+            nodes = mesh.nodes[mesh.cells(name), :3]
+            areas = volumes(nodes)
+            area, x, y = mpi.total(mesh.comm, np.r_[areas.sum(), areas @ nodes.mean(axis=1)])
+            torque, *force = (np.abs(result[each]) for each in names)
+            size = np.maximum(torque, np.hypot(x, y) / area * np.hypot(*force))
+            found[names[0]] = size.max() if result.axis == "time" else size
+    return found
 
 
 def _scales(inputs: EddyInputs, result: Result) -> dict[str, np.ndarray]:

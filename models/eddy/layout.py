@@ -27,7 +27,7 @@ def require_unique(mesh: Mesh, inputs: EddyInputs) -> None:
     if inputs.is_axisymmetric:
         anchors.append(np.flatnonzero(_touching_axis(mesh)))
     if inputs.exterior:
-        edges = open_edges(mesh, inputs.potentials, 1, inputs.is_axisymmetric)
+        edges = open_edges(mesh, inputs.potentials, inputs.is_axisymmetric)
         anchors.append(edges.cells[edges.ranks == mesh.comm.rank])
         if inputs.exterior.return_radius:
             require_enclosing(edges.nodes, inputs.exterior.return_radius, "exterior.return_radius")

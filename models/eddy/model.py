@@ -271,6 +271,7 @@ class EddyCurrent(TakesLaws, FieldModel[EddyStudy]):
             depths |= skin_depths({name: inputs.regions[name]}, np.r_[frequency, frequency + slip])
         return Resolution(
             degree=self.degree,
+            stretches=True,
             coefficients={name: 1 / region.permeability for name, region in inputs.regions.items()},
             outside=1 / MU0 if inputs.exterior else None,
             conditions=tuple(inputs.potentials),

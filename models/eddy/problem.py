@@ -1,6 +1,6 @@
 """The eddy-current problem on one mesh: its field, its circuit and its exterior."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from quasiflux.models.eddy.outputs import PowerBalance, field_outputs, flux_link
 from quasiflux.models.heating.laws import Warming
 from quasiflux.models.heating.problem import Heater
 from quasiflux.models.laws import Law
-from quasiflux.models.open_boundary import diameter, open_edges
+from quasiflux.models.open_boundary import diameter, open_edges, surroundings, varies_in_space
 from quasiflux.models.open_space import OpenAroundAxis, OpenPlane, OpenSpace
 from quasiflux.results.integrals import Integral, Parts
 from quasiflux.results.probes import Probes
@@ -67,7 +67,8 @@ def eddy_problem(
         constraints += links.constraints(rotors.slope, [rotors.zero_elsewhere()])
 
     far = far_field(inputs, diameter(mesh))
-    space = _open_space(device, far)
+    space = _open_space(device, far, laws, is_heated=warming is not None)
+    constraints += space.boundary.constraints if space else []
     linkages = flux_linkages(device)
     circuit = _circuit(
         device, linkages, must_close=bool(far and far.closed and not inputs.potentials)
@@ -121,16 +122,23 @@ def eddy_problem(
     return Heater(problem, loss_density, device.frame, inputs.probes, inputs.pairs)
 
 
-def _open_space(device: MeshedDevice, far: FarField | None) -> OpenSpace | None:
+def _open_space(
+    device: MeshedDevice, far: FarField | None, laws: Container[str], is_heated: bool
+) -> OpenSpace | None:
     inputs, mesh, potential = device.inputs, device.mesh, device.potential
     if (given := inputs.exterior) is None:
         return None
-    edges = open_edges(mesh, inputs.boundaries, device.degree, has_axis=far is None)
+    edges = open_edges(mesh, inputs.boundaries, has_axis=far is None)
+    is_rough = [
+        name in laws or bool(each.bh_curve or (is_heated and each.laws)) or varies_in_space(each)
+        for name, each in inputs.regions.items()
+    ]
+    around = surroundings(mesh, edges, device.degree, device.labels, is_rough, far is None)
     if far is None:
-        rings = RingExterior(edges, potential.function_space, given.coupling)
+        rings = RingExterior(edges, potential.function_space, given.coupling, around)
         return OpenAroundAxis(rings, potential, given.applied_field)
     radius = None if far.closed and inputs.boundaries else far.radius
-    exterior = Exterior(edges, potential.function_space, radius, given.coupling)
+    exterior = Exterior(edges, potential.function_space, radius, given.coupling, around)
     return OpenPlane(
         exterior, potential, given.applied_field, mesh.bounds.mean(axis=0), inputs.depth
     )

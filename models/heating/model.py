@@ -84,6 +84,7 @@ class Heating(Model[FieldStudy]):
         held = (name for name, face in self._heat.boundaries.items() if face.temperature)
         conditions = tuple(dict.fromkeys([*needs.conditions, *held]))
         needs = replace(needs, depths=depths, even_layers=bands, conditions=conditions)
+        needs = replace(needs, stretches=needs.stretches and not bands)
         return replace(needs, fineness=0.5, corner_slack=100) if study.transient else needs
 
     def _require_data(self, study: FieldStudy) -> None:

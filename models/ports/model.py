@@ -177,6 +177,7 @@ class AxisymmetricPorts(FieldModel[PortsStudy]):
         regions, ports = self.inputs.regions, tuple(self.inputs.ports)
         return Resolution(
             degree=self.degree,
+            stretches=True,
             coefficients=self.inputs.resistivities,
             conditions=ports,
             depths=skin_depths(regions, study.frequencies(survey)),

@@ -85,6 +85,7 @@ class DualStepper:
             threshold has no time scale, and keeps Euler's steps.
         drift: By how much of its mean a law that follows the height may change in a step, before
             that is divided. The error of the dissipation falls with its square.
+        rounding: Multiplies the last regularisation, under which a critical zone creeps.
     """
 
     def __init__(
@@ -96,6 +97,7 @@ class DualStepper:
         knots: np.ndarray | None = None,
         second_order: bool = False,
         drift: float = 0.4,
+        rounding: float = 1.0,
     ) -> None:
         self.system, self.grid, self._algorithm, self._summed = system, grid, algorithm, summed
         self._knots = np.empty(0) if knots is None else knots
@@ -119,6 +121,7 @@ class DualStepper:
         self._follows_height = bool(variables_in(law))
         self._dissipates = np.repeat(np.broadcast_to(term.dissipates, mesh.owned), 3)
         self._second_order, self._drift = second_order, drift
+        self._epsilons = _EPSILONS * [1, rounding]
         self._is_flat = self._edges.shape[1] > 3
         """Whether the flux has two values on each edge, as it must on flat cells."""
 
@@ -294,7 +297,7 @@ class DualStepper:
 
         energy = newton.Energy(points, self._quadratic, self._outflow.T @ target + edge, terms)
         guess = level.iterate._replace(u=level.iterate.u * step / level.step)
-        first, last = scale * _EPSILONS
+        first, last = scale * self._epsilons
         if self._algorithm == "newton":
             found = newton.primal_dual_newton(energy, guess, (first, last), converged, factors)
         else:

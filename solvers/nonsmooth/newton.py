@@ -104,6 +104,7 @@ def primal_dual_newton(
     """
     points, (epsilon, final) = energy.points, epsilons
     u, p, g = start.u.copy(), start.dual.copy(), points.values(start.u)
+    quadratic = points.on_own_pattern(energy.quadratic)
     for count in range(_MOST_NEWTON_STEPS):
         remark(f"Newton step {count + 1}")
         terms = energy.terms(u if count else None)
@@ -113,7 +114,7 @@ def primal_dual_newton(
         size = sum(sizes)
         secant = size / r
         left = sum((m - 1) * part for part, (_, m) in zip(sizes, terms, strict=True)) / r * p
-        solver = factors.of(shifted(energy.quadratic, 1.0, points.matrix(secant, left, n)))
+        solver = factors.of(shifted(quadratic, 1.0, points.matrix(secant, left, n)))
         force = size * n
         residual = energy.load - energy.quadratic @ u - points.load(force)
         delta, multiplier = solver.solve(residual), 0.0

@@ -78,6 +78,14 @@ class Pointwise:
             1
         )
 
+    def on_own_pattern(self, matrix: assembly.Matrix) -> assembly.Matrix:
+        """A matrix with zeros wherever only ours have entries, so that sums merge no patterns."""
+        own = self.matrix(0.0) if self._latest is None else self._latest
+        if assembly.same_pattern(own, matrix):
+            return matrix
+        marks = sparse.csr_array((np.full(own.nnz, 1j), own.indices, own.indptr), own.shape)
+        return (matrix + marks).real
+
     def matrix(
         self,
         scalar: np.ndarray | float,

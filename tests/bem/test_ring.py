@@ -179,5 +179,7 @@ def test_gradients_on_the_boundary_and_from_the_other_body():
         neighbours = Neighbours(exterior, body)
         x = (neighbours.rule.x[0] + 1j * neighbours.rule.x[1])[body]
         assert neighbours.gradient(densities) == pytest.approx(slope(x, other), abs=1e-8)
-        whole = neighbours.rule.gradient(*np.split(densities, [len(exterior.dofs)]))[:, body]
+        whole = neighbours.rule.gradient(*np.split(densities, [exterior.panels.trace_size]))[
+            :, body
+        ]
         assert whole == pytest.approx(sum(slope(x, y) for y in LOOPS), abs=1e-5)

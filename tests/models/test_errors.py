@@ -171,10 +171,17 @@ def test_errors_cover_a_wire_of_any_size(radius, length, sigma, mu, depths, is_p
         assert result.errors[name] < 1e-3 * abs(value)
 
 
-def test_a_ripple_on_a_steady_field_states_its_large_error():
-    """Bean's loss does not depend on the steady field."""
+@pytest.mark.parametrize("kim_field", [None, 1e9])
+def test_a_ripple_on_a_steady_field_is_right_or_states_its_large_error(kim_field):
+    """Bean's loss does not depend on the steady field. Kim's law is all but Bean's here."""
     rows = [[0, 0], [1, 0.5 * MU0], [2, 0.48 * MU0], [3, 0.5 * MU0]]
-    rod = qf.Superconductor(draw(DISC, size=0.3), {"a": {"critical_current_density": 1}}, rows)
-    result = rod.solve(3, 1, targets=["loss_per_cycle"])
-    assert covers(result, "loss_per_cycle", MU0 * np.pi * (4 * 0.01**3 - 2 * 0.01**4) / 3)
-    assert "leave the steady field out" in result.warnings[0]
+    law = {"critical_current_density": 1} | ({"kim_field": kim_field} if kim_field else {})
+    rod = qf.Superconductor(draw(DISC, size=0.3), {"a": law}, rows)
+    result = rod.solve(3, 1 if kim_field else None, targets=["loss_per_cycle"])
+    exact = MU0 * np.pi * (4 * 0.01**3 - 2 * 0.01**4) / 3
+    assert covers(result, "loss_per_cycle", exact)
+    if kim_field:
+        assert "Leave the steady field out" in result.warnings[0]
+    else:
+        assert result["loss_per_cycle"] == pytest.approx(exact, rel=0.01)
+        assert list(result["time"][-3:]) == pytest.approx([1, 2, 3])
