@@ -114,9 +114,9 @@ def scaling(n: int, steps: int) -> dict[str, Any]:
     def timed(method: Callable[..., Any]) -> Callable[..., Any]:
         def call(*arguments: Any) -> Any:
             nonlocal inside
-            clock = time.perf_counter()
+            clock = time.process_time()
             value = method(*arguments)
-            inside += time.perf_counter() - clock
+            inside += time.process_time() - clock
             return value
 
         return call
@@ -131,9 +131,9 @@ def scaling(n: int, steps: int) -> dict[str, Any]:
     model, _, step = _case("runway", n)
     run = model.steps(times=step * np.arange(1, 19)[:: 18 // steps])
     counts = [next(run)["factorizations"]]
-    inside, clock = 0.0, time.perf_counter()
+    inside, clock = 0.0, time.process_time()
     counts += [level["factorizations"] for level in run]
-    seconds = time.perf_counter() - clock
+    seconds = time.process_time() - clock
     return {
         "count": np.mean(counts),
         "share": inside / seconds,

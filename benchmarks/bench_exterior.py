@@ -11,14 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from harness import Row, measure, stopwatch, versus
-from meshes import DEMOS
+from harness import Row, cpu_seconds, measure, stopwatch, versus
+from meshes import DEMOS, write_mesh
 
 DISC = """SetFactory("OpenCASCADE");
-Disk(1) = {0, 0, 0, 10};
-Transfinite Curve{1} = 2001;
-Physical Surface("domain") = {1};
-Physical Curve("rim") = {1};
+Disk(1) = {{0, 0, 0, 10}};
+Transfinite Curve{{1}} = {edges} + 1;
+Field[1] = MathEval;
+Field[1].F = "20 * pi / {edges} + 0.3 * abs(10 - sqrt(x^2 + y^2))";
+Background Field = 1;
+Mesh.MeshSizeExtendFromBoundary = 0;
+Physical Surface("domain") = {{1}};
+Physical Curve("rim") = {{1}};
 """
 SURROUND = """
 For k In {0:3}
@@ -34,27 +38,30 @@ Physical Curve("box") = {900:903};
 """
 
 
-def steps(disc: str, degree: int, is_open: bool, planned: int) -> dict[str, Any]:
-    """A copper disc with 2,000 panels and about 60,000 unknowns.
-
-    Only the first steps are taken. The length of the run decides which factorisation is used.
-    """
+def steps(file: str, degree: int, is_open: bool) -> dict[str, Any]:
+    """The first steps of a copper disc. Set-up runs from the mesh file to the end of the first."""
     import quasiflux as qf
 
     warnings.simplefilter("ignore", qf.AccuracyWarning)
-    mesh = qf.read_mesh(
-        disc, "mm", size={1: 7.9e-5, 2: 1.66e-4}[degree], degree=degree, grading=False
-    )
     regions = {"domain": {"conductivity": 5.8e7, "current": "sin(2*pi*50*t)"}}
-    closed: Any = {"boundaries": {name: {"potential": 0} for name in mesh.boundaries}}
-    model = qf.EddyCurrent(
-        mesh, regions, **({"exterior": {"return_radius": 1}} if is_open else closed)
-    )
-    start = time.perf_counter()
-    with closing(model.steps(planned * 1e-4, 1e-4, scheme="backward-euler")) as run:
-        marks = [time.perf_counter() for _ in islice(run, 60)]
-        unknowns = len(next(run).fields["vector_potential"].x.array)
-    return {"seconds": np.median(np.diff(marks)), "setup": marks[0] - start, "unknowns": unknowns}
+    outside: Any = {"boundaries": {"rim": {"potential": 0}}}
+    outside = {"exterior": {"return_radius": 1}} if is_open else outside
+    for path in (Path(file).with_name("small.msh"), file):  # The first pass loads the forms.
+        start = cpu_seconds()
+        model = qf.EddyCurrent(qf.read_mesh(path, "mm", degree=degree), regions, **outside)
+        with closing(model.steps(200e-4, 1e-4, scheme="backward-euler")) as run:
+            next(run)
+            setup = cpu_seconds() - start
+            marks = [time.process_time() for _ in islice(run, 100)]
+            unknowns = len(next(run).fields["vector_potential"].x.array)
+    return {"seconds": np.median(np.diff(marks)), "setup": setup, "unknowns": unknowns}
+
+
+def _disc(target: Path, edges: int, size: float) -> str:
+    """Cells grow from the rim to a size in mm."""
+    geo = target.with_suffix(".geo")
+    geo.write_text(DISC.format(edges=edges))
+    return write_mesh(geo, size, target)
 
 
 def _line(reach: float | None, size: float | None, grading: bool) -> float:
@@ -118,14 +125,18 @@ def fastest(
 
 
 def rows(folder: Path) -> Iterator[Row]:
-    (disc := folder / "disc.geo").write_text(DISC)
-    for degree, planned in ((1, 2000), (1, 100), (2, 100)):
-        opened, closed = (measure(steps, str(disc), degree, o, planned) for o in (True, False))
-        detail = f"{1e3 * opened['seconds']:.1f} ms against {1e3 * closed['seconds']:.1f} ms; "
-        detail += f"{opened['unknowns']:,} unknowns, set-up {opened['setup']:.1f} s, "
-        detail += f"{opened['memory']:.2f} GB"
-        name = f"one of {planned} steps, degree {degree}: open / closed"
-        yield Row(name, opened["seconds"] / closed["seconds"], "<= 2.5", detail)
+    _disc(folder / "small.msh", 30, 2)
+    for degree, size in ((1, 0.079), (2, 0.19)):
+        file = _disc(folder / "disc.msh", 2000, size)
+        runs = [[measure(steps, file, degree, o) for o in (True, False)] for _ in range(3)]
+        name = f"2,000 edges, degree {degree}, {runs[0][0]['unknowns']:,} unknowns: open / closed"
+        for key, what, target in (("seconds", "a step", 1.3), ("setup", "set-up", 1.5)):
+            opened, closed = (min(run[key] for run in side) for side in zip(*runs, strict=True))
+            detail = f"{opened:.3g} s against {closed:.3g} s"
+            yield Row(f"{name}, {what}", opened / closed, f"<= {target}", detail)
+    long = measure(steps, _disc(folder / "disc.msh", 20_000, 1), 2, True)
+    detail = f"{long['unknowns']:,} unknowns; set-up {long['setup']:.3g} s"
+    yield Row("20,000 edges, degree 2: GB", long["memory"], "<= 2", detail)
     for device, reaches, sizes in (
         ("line", [300, 600], [0.5, 0.25]),
         ("motor", [200, 400, 800], [0.2, 0.1]),

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from harness import Row, best, measure, stopwatch, versus
+from harness import Row, measure, stopwatch, versus
 from meshes import DEMOS
 
 
@@ -75,10 +75,15 @@ def peer(cells: int) -> dict[str, Any]:
 
 
 def rows(folder: Path) -> Iterator[Row]:
-    us, large = best(2, lambda: measure(ours, 512), lambda: measure(ours, 1024))
-    them = measure(peer, 512)
+    us, them, large = measure(ours, 512), measure(peer, 512), measure(ours, 1024)
     more = f"{them['steps']} SNES steps; differs by {abs(us['top'] / them['top'] - 1):.0e}"
-    yield versus(f"{us['unknowns']:,} unknowns: SNES / ours", us, them, ">= 15", more)
+    yield versus(
+        f"{us['unknowns']:,} unknowns, on a nested mesh of ours: SNES / ours",
+        us,
+        them,
+        ">= 15",
+        more,
+    )
     yield versus("  on a mesh as given (interior point)", measure(ours, 512, False), them, "")
     name = f"time for {large['unknowns']:,} / for {us['unknowns']:,} unknowns"
     yield Row(name, large["seconds"] / us["seconds"], "<= 5", f"{large['seconds']:.3g} s")

@@ -1,12 +1,12 @@
 """Bingham flow in a square duct with 19,000 linear unknowns: μ = τ = 1, G = 8.
 
-Each method runs until it is within a relative H¹ distance of a tightly converged solution. Picard
-and the augmented Lagrangian (ALG2) use our assembly and factorisation.
+Each method runs until it is within a relative H¹ distance of a tightly converged solution.
+Measuring that distance is not timed. Picard and the augmented Lagrangian (ALG2) use our assembly
+and factorisation. They run once, against our first run.
 """
 
 import time
 from collections.abc import Iterator
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from scipy import sparse
 
 from harness import Row, best, measure, stopwatch, versus
 
-_PATIENCE = 60.0
+_PATIENCE = 30.0
 
 
 def race() -> dict[str, Any]:
@@ -43,31 +43,38 @@ def race() -> dict[str, Any]:
         ).u
     exact = points.values(tight)
 
+    measuring = 0.0
+
+    def clock() -> float:
+        return time.process_time() - measuring
+
     def distance(g: np.ndarray) -> float:
-        return (
-            points.integral(((g - exact) ** 2).sum(0)) / points.integral((exact**2).sum(0))
-        ) ** 0.5
+        nonlocal measuring
+        start = time.process_time()
+        miss, size = (points.integral((each**2).sum(0)) for each in (g - exact, exact))
+        measuring += time.process_time() - start
+        return (miss / size) ** 0.5
 
     def ours() -> dict[str, Any]:
         with stopwatch() as record:
             flow = primal.steady()
         return record | {"error": distance(points.values(flow.iterate.u))}
 
-    stiffness = points.matrix(1.0)
-    with stopwatch() as found["picard"], newton.Factors(system.numbering) as factors:
+    stiffness, found["first"], began = points.matrix(1.0), ours(), clock()
+    with newton.Factors(system.numbering) as factors:
         start = primal.at_rest(factors.of(stiffness).solve(load))
-        energy, tries = newton.Energy(points, stiffness, load, lambda _: [(1.0, 0.0)]), count()
+        energy = newton.Energy(points, stiffness, load, lambda _: [(1.0, 0.0)])
         last = newton.relaxation(
             energy,
             start,
             1e-8,
-            lambda step: distance(step.g) < 1e-6 or next(tries) > 2000,
+            lambda step: distance(step.g) < 1e-6 or clock() - began > _PATIENCE,
             factors,
             1,
         )
-    found["picard"]["error"] = distance(points.values(last.u))
+    found["picard"] = {"seconds": clock() - began, "error": distance(points.values(last.u))}
 
-    clock, r = time.perf_counter(), 10.0
+    began, r = clock(), 10.0
     with LinearSolver(system.numbering, r * stiffness, solves=1000) as solver:
         strain, stress = np.zeros((2, *exact.shape))
         while "alg2 1e-06" not in found:
@@ -75,7 +82,7 @@ def race() -> dict[str, Any]:
             trial = stress + r * g
             strain = trial * np.maximum(1 - 1 / np.maximum(np.hypot(*trial), 1), 0) / (1 + r)
             stress += r * (g - strain)
-            miss, seconds = distance(g), time.perf_counter() - clock
+            miss, seconds = distance(g), clock() - began
             for bound in (1e-4, 1e-6):
                 if miss < bound or seconds > _PATIENCE:
                     found.setdefault(f"alg2 {bound:.0e}", {"seconds": seconds, "error": miss})
@@ -103,7 +110,7 @@ def race() -> dict[str, Any]:
         slopes = image @ np.array(answer.x)[: free.sum()]
         return record | {"error": distance(slopes.reshape(2, -1))}
 
-    found["ours"], found["clarabel"] = best(3, ours, conic)
+    found["ours"], found["clarabel"] = best(5, ours, conic)
     return found | {"unknowns": len(load)}
 
 
@@ -118,10 +125,11 @@ def rows(folder: Path) -> Iterator[Row]:
     )
     for name, target in (
         ("picard", ">= 10"),
-        ("clarabel", ">= 3"),
+        ("clarabel", ">= 3.5"),
         ("alg2 1e-04", ""),
         ("alg2 1e-06", ""),
     ):
+        us = found["ours" if name == "clarabel" else "first"]
         yield versus(
             f"{name} / ours", us, found[name], target, f"its error {found[name]['error']:.1e}"
         )

@@ -18,7 +18,7 @@ from typing import Any
 
 import getdp_peer as peer
 
-from harness import BIN, ENVIRONMENT, Row, best, cpu_seconds, cpu_stopwatch, measure, versus
+from harness import BIN, ENVIRONMENT, Row, best, cpu_seconds, measure, stopwatch, versus
 
 type Record = dict[str, Any]
 type Solver = Callable[[Path, int, float], float]
@@ -91,13 +91,13 @@ def theirs(file: Path, degree: int, current: float) -> float:
 
 
 def _run(solver: Solver, file: Path, degree: int) -> Record:
-    with cpu_stopwatch() as record:
+    with stopwatch() as record:
         errors = [abs(solver(file, degree, i) / force - 1) for i, force in FORCES.items()]
     return record | {"error": max(errors), "degree": degree, "file": str(file)}
 
 
 def _by_default(file: Path) -> Record:
-    with cpu_stopwatch() as record:
+    with stopwatch() as record:
         result = _solved(file, 100, None)
     return record | {
         "error": abs(result["force.armature.y"] / FORCES[100] - 1),
@@ -107,7 +107,7 @@ def _by_default(file: Path) -> Record:
 
 
 def _theirs_once(file: Path, degree: int) -> Record:
-    with cpu_stopwatch() as record:
+    with stopwatch() as record:
         theirs(file, degree, 100)
     return record
 
@@ -154,7 +154,7 @@ def our_program(file: str, degree: int) -> Record:
 
 
 def _their_programs(file: str, degree: int) -> Record:
-    with cpu_stopwatch() as record:
+    with stopwatch() as record:
         command = [sys.executable, str(BIN / "gmsh"), file, "-2", "-v", "0"]
         subprocess.run(command, env=ENVIRONMENT, check=True)
         peer.force(Path(file).with_suffix(".msh"), degree, 100)

@@ -12,7 +12,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from harness import Row, best, cpu_stopwatch, measure, versus
+from harness import Row, best, measure, stopwatch, versus
 
 type Record = dict[str, Any]
 
@@ -43,7 +43,7 @@ def theirs(cells: int, steps: int) -> float:
 
 
 def _run(solver: Callable[..., float], *settings: int) -> Record:
-    with cpu_stopwatch() as record:
+    with stopwatch() as record:
         error = abs(solver(*settings) / LOSS - 1)
     return record | {"error": error, "settings": settings}
 

@@ -2,8 +2,7 @@
 
 All three use the same mesh, quadratic elements and steps, so their accuracy is the same. Each is
 timed from the mesh file to the last step, and factorises once. The plate is short-circuited, which
-needs no circuit in the peers. NGSolve solves with PARDISO; it and quasiflux take turns, and each
-keeps its best run.
+needs no circuit in the peers. NGSolve solves with PARDISO.
 """
 
 import math
@@ -17,7 +16,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from harness import ENVIRONMENT, Row, best, measure, stopwatch, versus
+from harness import ENVIRONMENT, Row, as_program, best, measure, stopwatch, versus
 from meshes import DEMOS, ngsolve_mesh, write_mesh
 from ngsolve_peer import pardiso
 
@@ -73,11 +72,11 @@ def ours(file: str, warm_up: str) -> dict[str, Any]:
     spy = patch.object(LinearSolver, "_start", autospec=True, side_effect=LinearSolver._start)
     with spy as started, stopwatch() as record:
         for step in _model(file).steps(STEPS * STEP, STEP, scheme="backward-euler"):
-            marks.append(time.perf_counter())
+            marks.append(time.process_time())
             if len(marks) % 20 == 10:
                 solver = started.call_args.args[0]
                 solver._ksp.solve(solver._b, solver._x)
-                bare.append(time.perf_counter() - marks[-1])
+                bare.append(time.process_time() - marks[-1])
             if len(marks) == STEPS:
                 record["a"] = step["vector_potential.p"]
     record["seconds"] -= sum(bare)
@@ -86,6 +85,14 @@ def ours(file: str, warm_up: str) -> dict[str, Any]:
         "bare": np.median(bare),
         "unknowns": solver.numbering.size,
     }
+
+
+def script(file: str) -> dict[str, Any]:
+    """What a user would write to the same end as the peer's script."""
+    for number, step in enumerate(_model(file).steps(STEPS * STEP, STEP, scheme="backward-euler")):
+        if number + 1 == STEPS:
+            found = step["vector_potential.p"]
+    return {"a": found}
 
 
 def with_quantities(file: str, warm_up: str) -> dict[str, Any]:
@@ -161,7 +168,7 @@ def rows(folder: Path) -> Iterator[Row]:
         write_mesh(geo, 8, folder / "small.msh"),
         write_mesh(geo, 0.745, folder / "large.msh"),
     )
-    us, them = best(3, lambda: measure(ours, file, small), lambda: measure(peer, file))
+    us, them = best(2, lambda: measure(ours, file, small), lambda: measure(peer, file))
     detail = f"{1e3 * us['step']:.1f} ms against {1e3 * us['bare']:.1f} ms"
     yield Row(
         f"a step / a bare back-solve, {us['unknowns']:,} unknowns",
@@ -173,23 +180,17 @@ def rows(folder: Path) -> Iterator[Row]:
         "200 steps: NGSolve / ours",
         us,
         them,
-        ">= 1",
+        ">= 1.3",
         f"A differs by {abs(us['a'] / them['a'] - 1):.0e}",
     )
-    yield versus(
-        "  with BDF2 and all quantities at each step on our side",
-        measure(with_quantities, file, small),
-        them,
-        "",
-    )
-    them = getdp(folder, write_mesh(geo, 0.745, folder / "old.msh", version=2.2))
-    yield versus(
-        "200 steps: GetDP / ours",
-        us,
-        them,
-        ">= 3",
-        f"A differs by {abs(us['a'] / them['a'] - 1):.0e}",
-    )
+    us, them = best(2, lambda: as_program(script, file), lambda: as_program(peer, file))
+    yield versus("  as whole programs", us, them, ">= 1.1")
+    us, them = best(1, lambda: measure(with_quantities, file, small), lambda: measure(peer, file))
+    yield versus("  with BDF2 and all quantities at each step on our side", us, them, "")
+    old_format = write_mesh(geo, 0.745, folder / "old.msh", version=2.2)
+    us, them = best(1, lambda: as_program(script, file), lambda: getdp(folder, old_format))
+    difference = f"A differs by {abs(us['a'] / them['a'] - 1):.0e}"
+    yield versus("200 steps, whole programs: GetDP / ours", us, them, ">= 3", difference)
     yield Row(
         "memory gained from step 1,000 to 5,000: MB",
         measure(growth, small, str(folder / "out"))["growth"],

@@ -11,7 +11,7 @@ import subprocess
 from pathlib import Path
 from typing import Any
 
-from harness import ENVIRONMENT, cpu_stopwatch
+from harness import ENVIRONMENT, stopwatch
 
 _ALONE = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
 """Spares Open MPI its daemon and its search for networks."""
@@ -88,7 +88,7 @@ def _getdp(folder: Path, arguments: str) -> None:
 def start_up(folder: Path) -> dict[str, Any]:
     """A run with nothing to do: the counterpart of our imports."""
     (folder / "nothing.pro").write_text("")
-    with cpu_stopwatch() as record:
+    with stopwatch() as record:
         _getdp(folder, "nothing.pro")
     return record
 

@@ -1,4 +1,8 @@
-"""Timing in fresh processes, and the table that every benchmark prints."""
+"""Timing in fresh processes, and the table that every benchmark prints.
+
+Times are CPU times, child processes included. The two sides of a ratio get the same number of
+runs, in turns, and each keeps its best.
+"""
 
 import ctypes
 import json
@@ -44,7 +48,7 @@ def measure(job: Callable[..., dict[str, Any]], *arguments: Any, ranks: int = 1)
     module = Path(job.__code__.co_filename).stem
     with tempfile.TemporaryDirectory() as folder:
         answer = Path(folder) / "answer.json"
-        command = [
+        words = [
             sys.executable,
             __file__,
             module,
@@ -53,8 +57,24 @@ def measure(job: Callable[..., dict[str, Any]], *arguments: Any, ranks: int = 1)
             str(answer),
         ]
         launcher = [str(BIN / "mpirun"), "-n", str(ranks)] if ranks > 1 else []
-        subprocess.run(launcher + command, env=ENVIRONMENT, check=True, stdout=subprocess.DEVNULL)
+        subprocess.run(launcher + words, env=ENVIRONMENT, check=True, stdout=subprocess.DEVNULL)
         return json.loads(answer.read_text())
+
+
+def as_program(job: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
+    """The same, with the time of the whole process: Python's start and the imports too."""
+    with stopwatch() as whole:
+        record = measure(job, *arguments)
+    return record | whole
+
+
+def command(*words: str | Path) -> dict[str, Any]:
+    """The time of a quasiflux command, as a whole program."""
+    with stopwatch() as record:
+        done = subprocess.run([BIN / "quasiflux", *words], env=ENVIRONMENT, capture_output=True)
+    if done.returncode:
+        sys.exit(done.stderr.decode())
+    return record
 
 
 def best(count: int, *jobs: Callable[[], dict[str, Any]]) -> list[dict[str, Any]]:
@@ -74,7 +94,8 @@ def versus(
 
 
 @contextmanager
-def stopwatch() -> Iterator[dict[str, Any]]:
+def wall_clock() -> Iterator[dict[str, Any]]:
+    """For comparing rank counts. Everything else is measured in CPU time."""
     record: dict[str, Any] = {}
     start = time.perf_counter()
     yield record
@@ -101,7 +122,7 @@ def _of_children(process: str) -> float:
 
 
 @contextmanager
-def cpu_stopwatch() -> Iterator[dict[str, Any]]:
+def stopwatch() -> Iterator[dict[str, Any]]:
     record: dict[str, Any] = {}
     start = cpu_seconds()
     yield record

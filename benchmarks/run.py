@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+import time
 from importlib import import_module
 from pathlib import Path
 
@@ -12,9 +13,11 @@ def main(names: list[str]) -> None:
         raise SystemExit(f"The benchmarks are: {', '.join(known)}")
     for name in names or known:
         print(f"\n## {name}", flush=True)
+        start = time.monotonic()
         with tempfile.TemporaryDirectory() as folder:
             for row in import_module(f"bench_{name}").rows(Path(folder)):
                 print(row, flush=True)
+        print(f"({time.monotonic() - start:.0f} s)")
 
 
 if __name__ == "__main__":

@@ -43,6 +43,10 @@ def distribute(
         (cells, points), facets = whole.numbered(), (whole.facets, whole.facet_tags)
     centres = whole.nodes[:, : dim + 1].mean(axis=1) if whole else np.empty((0, dim))
     owners = _bisect(centres, comm.size) if owners is None else owners
+    if comm.size > 1:  # DOLFINx shares out a mesh faster if all ranks hold a part of its input.
+        cells, points, owners = (
+            comm.scatter(np.array_split(each, comm.size)) for each in (cells, points, owners)
+        )
     domain = create_domain(comm, cells, points, curved, owners, dim)
     values = tags[domain.topology.original_cell_index]
     cell_tags = dolfinx.mesh.meshtags(domain, dim, np.arange(len(values), dtype=np.int32), values)

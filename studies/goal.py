@@ -1,6 +1,6 @@
 """What a study must get right, and whether its errors show that it has."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import cached_property
@@ -43,6 +43,8 @@ class Goal:
     """For each quantity that is the area of a set, the field that vanishes outside that set."""
     remainders: Mapping[str, float] = field(default_factory=dict)
     """The error on a split mesh over the change that splitting made, where theory gives it."""
+    slow: Callable[[Result], Container[str]] = lambda _: ()
+    """The quantities that may converge with the square of the cells' size alone, at any degree."""
     scales: Callable[[Result], Mapping[str, float | np.ndarray]] = lambda _: {}
     """The natural size of quantities that may all vanish by symmetry."""
     spans: Callable[[Result], Mapping[str, float | np.ndarray]] = lambda _: {}

@@ -85,7 +85,7 @@ class SpaceEstimate:
         self.sizes = Sizes(self._result, goal, around)
         self.changes = changes_between(coarse, fine, self._result)
         self._convergence = {r: self._converging(r) for r in (None, *goal.regions.values())}
-        floors = goal.floors(self._result)
+        floors, self._slow = goal.floors(self._result), goal.slow(self._result)
         self.errors: Errors = {
             n: np.maximum(self._error(n), floors.get(n, 0)) for n in self.changes
         }
@@ -142,6 +142,7 @@ class SpaceEstimate:
             value = np.maximum.accumulate(value)
         # A value that still changes by a tenth has not begun to converge.
         factor = np.maximum(factor, np.minimum(10 * change / (sizes.own[name] + 1e-300), 1))
+        factor = np.maximum(factor, 0.5 * (name in self._slow))
         if name in self._places and name not in self._spread:
             factor = np.maximum(factor, 1)
         is_exact = sizes.peak(change) <= ROUND_OFF * sizes.own[name]

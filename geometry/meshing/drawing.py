@@ -18,7 +18,7 @@ from quasiflux.geometry.refining.curves import on_curves
 from quasiflux.geometry.refining.formulas import add_details
 from quasiflux.geometry.refining.plane_layers import add_layers
 from quasiflux.geometry.refining.surface_layers import add_surface_layers
-from quasiflux.geometry.refining.uniform import refined
+from quasiflux.geometry.refining.uniform import refined, split
 from quasiflux.geometry.refining.untangling import untangled
 from quasiflux.geometry.resolution import Resolution
 from quasiflux.geometry.triangulation import Triangulation
@@ -27,6 +27,7 @@ import dolfinx
 
 _HIGHEST_ORDER = {1: 1, 2: 4, 3: 2}
 """The degree to which cells are curved at most, by dimension."""
+_MANY_CELLS = 5000
 _MOST_CURVES = 300
 """With more, the curves set the number of cells, and a high degree only adds unknowns."""
 
@@ -113,7 +114,10 @@ class Drawing(Mesh):
             order = 3 if levels else min(self._order(resolution), 3)
             if will_be_split and is_solid and not attempt and recipe.coarse.order > 1:
                 order = 4
-            coarsening = 2 if will_be_split and not levels else 1
+            is_halved = (
+                options.grading and not (will_be_split or levels) and _is_large(recipe, sizes)
+            )
+            coarsening = 2 if is_halved or (will_be_split and not levels) else 1
             mesh = sized_mesh(
                 recipe, sizes.scaled(2**levels), order, keep_nodes, coarsening, resolution.periodic
             )
@@ -130,6 +134,9 @@ class Drawing(Mesh):
             )
         if will_be_split:
             mesh = self._exact(mesh, resolution)
+        if is_halved:
+            mesh, order = split(mesh)[0], self._order(resolution)
+            mesh = on_curves(mesh, recipe.nearest, order) if mesh.order > 1 else mesh
         if levels:
             return refined(mesh, levels - will_be_split, mesh.order if will_be_split else 1)
         if not options.grading:
@@ -145,6 +152,13 @@ class Drawing(Mesh):
 def _is_simple(recipe: Recipe) -> bool:
     few = len(np.unique(recipe.coarse.facet_tags)) <= _MOST_CURVES
     return recipe.coarse.dim == 2 and few and not (recipe.has_sizes or recipe.prescribed)
+
+
+def _is_large(recipe: Recipe, sizes: Sizes) -> bool:
+    """Whether to halve a coarser mesh, which takes a third of the time that gmsh would."""
+    draft = recipe.coarse
+    fewest = max(_MANY_CELLS, 8 * len(draft.cells))
+    return draft.dim == 2 and not recipe.prescribed and sizes.cells(draft) > fewest
 
 
 def _levels(coarse: Triangulation, sizes: Sizes) -> int:

@@ -62,8 +62,10 @@ def loss_of_ripple(field: np.ndarray, dissipated: np.ndarray) -> float | None:
         if abs(last - first) <= tolerance:
             before = field[turns[k - 1]] if k else -first
             is_minor = (middle - before) * np.sign(first - middle) >= -tolerance
+            is_meshed_for = abs(first - middle) > tolerance  # Smaller peaks count as noise.
             halves = np.diff(dissipated[turns[k : k + 3]])
-            return 2 * float(halves.min()) if is_minor and first * middle > 0 else None
+            is_ripple = is_minor and is_meshed_for and first * middle > 0
+            return 2 * float(halves.min()) if is_ripple else None
     return None
 
 

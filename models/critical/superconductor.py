@@ -50,8 +50,8 @@ _HOLE = 1e-7
 _OWN_LAW = 0.1
 """The share of its region's constant to which a user's j_c may fall within the layers of cells."""
 _RIPPLE = (
-    "Unless j_c is constant, the loss of a small ripple on a large steady field comes out too high "
-    "on any mesh. Leave the steady field out, and give the j_c that holds in it."
+    "The loss of so small a ripple on a steady field comes out too high on any mesh. Leave the "
+    "steady field out, and give the j_c that holds in it."
 )
 
 

@@ -9,6 +9,7 @@ from quasiflux.core.pairs import sides_of
 from quasiflux.geometry import reference
 from quasiflux.models.coordinates import without_axis
 from quasiflux.models.diffusion.inputs import DiffusionInputs
+from quasiflux.models.diffusion.outputs import BoundaryFluxes
 from quasiflux.models.diffusion.transfer import Supply
 from quasiflux.results.result import Result
 from quasiflux.studies.goal import Goal
@@ -18,9 +19,15 @@ def diffusion_goal(inputs: DiffusionInputs, dim: int) -> Goal:
     return Goal(
         targets=("flux.*", "integral", "exterior_flux", "far_field_*"),
         tolerance=1e-2 if dim == 3 else 1e-3,
+        slow=_at_corners,
         scales=partial(_scales, inputs),
         mismatches=partial(_imbalance, inputs),
     )
+
+
+def _at_corners(result: Result) -> list[str]:
+    outputs = result.fields.solution.system.problem.outputs
+    return next(each.at_corners for each in outputs if isinstance(each, BoundaryFluxes))
 
 
 def _scales(inputs: DiffusionInputs, result: Result) -> dict[str, float]:

@@ -56,6 +56,9 @@ class BoundaryFluxes:
             self._dofs[name] = np.setdiff1d(Nodes.on_boundary(mesh, space, name).dofs, held)
         dofs = np.concatenate([np.empty(0, dtype=int), *self._dofs.values()])
         self._owners = np.bincount(dofs, minlength=assembly.local_size(space))
+        shared = (n for n in fixed if mpi.largest(mesh.comm, self._owners[self._dofs[n]]) > 1)
+        self.at_corners = [f"flux.{name}" for name in shared]
+        """The fluxes that take a share of a corner's, which is only as good as the gradient."""
         if mpi.largest(mesh.comm, self._owners) <= 1 and not sides:
             return
         inflow = -frame.weight * ufl.dot(flux_density, ufl.FacetNormal(mesh.domain))

@@ -19,8 +19,13 @@ def wires(pitch, drives, **keys):
     return qf.EddyCurrent(mesh, regions, exterior={"return_radius": 10} | keys)
 
 
+@pytest.fixture(params=[0, 10_000], ids=["Lanczos", "real form"])
+def either_way(request, monkeypatch):
+    monkeypatch.setattr("quasiflux.solvers.frequency._LARGE_FRONT", request.param)
+
+
 @pytest.mark.parametrize("frequency", [1e-3, 1e5])
-def test_distant_wires_have_the_impedances_of_single_ones(frequency):
+def test_distant_wires_have_the_impedances_of_single_ones(frequency, either_way):
     currents = np.exp(1j * np.arange(6))
     found = wires(200, [{"current": each} for each in currents]).solve(frequency)
     own = wire_impedance(frequency, 5e-4, 5.8e7)
@@ -39,7 +44,7 @@ def assert_alike(single, swept):
 
 
 @pytest.mark.parametrize("frequency", [50, 1e6])
-def test_any_drives_give_what_a_reduced_model_does(frequency):
+def test_any_drives_give_what_a_reduced_model_does(frequency, either_way):
     drives = [{"current": 1}] * 4 + [{"voltage": 0.1j, "resistance": 0.2}, {"voltage": 0}, {}]
     model = wires(1.1, drives, applied_field=(1e-3j, 2e-3))
     assert_alike(model.solve(frequency), model.sweep([frequency]))

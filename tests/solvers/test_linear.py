@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu, spsolve
 
 import quasiflux as qf
+from quasiflux.solvers import ordering
 from quasiflux.solvers.assembly import assemble_matrices, assemble_vector
 from quasiflux.solvers.krylov import reduce
 from quasiflux.solvers.linear import LinearSolver, solve_refined
@@ -90,3 +91,21 @@ def test_mumps_is_tried_again_with_more_workspace(pencil, monkeypatch):
     codes += [-9] * 3
     with pytest.raises(qf.ConvergenceError, match="MUMPS error -9"):
         LinearSolver(numbering, k)
+
+
+@pytest.mark.parametrize("element", [("P", 1), ("P", 2), ("P", 4), ("P", 2, (2,)), ("BDM", 1)])
+def test_the_order_by_vertices_fills_no_more_than_minimum_degree(element):
+    space = fem.functionspace(qf.geometry.grid((0, 0), (1, 1), (24, 24)).domain, element)
+    u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
+    (matrix,) = assemble_matrices((ufl.inner(ufl.grad(u), ufl.grad(v)) + ufl.inner(u, v)) * ufl.dx)
+    matrix.data[:] = np.where(matrix.data == 0, 1e-30, matrix.data)
+    numbering = Numbering.of(space)
+    order = np.argsort(ordering.positions(Operator(matrix), numbering))
+    options = {"diag_pivot_thresh": 0, "relax": 1, "options": {"SymmetricMode": True}}
+    ours = splu(matrix[order][:, order].tocsc(), "NATURAL", **options)
+    assert ours.L.nnz < 1.3 * splu(matrix.tocsc(), "MMD_AT_PLUS_A", **options).L.nnz
+    load = np.cos(np.arange(matrix.shape[0]))
+    with LinearSolver(numbering, matrix, solves=1000) as solver:
+        assert solver.is_native
+        assert matrix @ solver.solve(load) == pytest.approx(load, abs=1e-7)
+        assert matrix @ solver.solve_owned(load.copy()) == pytest.approx(load, abs=1e-7)
