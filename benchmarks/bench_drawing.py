@@ -29,7 +29,7 @@ def tuned(device: str) -> Record:
     exact = next(new for old, new in pairwise(values) if abs(new / old - 1) < 1e-6)
     found = []
     for setting in product(range(2, 8), (0.2, 0.04), ("pardiso", "sparsecholesky")):
-        start, met = time.process_time(), []
+        start, met = time.process_time(), list[tuple[float, int]]()
         for count, (value, _) in enumerate(islice(rounds(device, *setting), _MOST_ROUNDS), 1):
             met = (
                 [*met, (time.process_time() - start, count)]

@@ -59,13 +59,13 @@ def laminations() -> Record:
     import quasiflux as qf
     from quasiflux.geometry import Polygon, draw
 
-    def strip(name: str, left: float, right: float, **sides: int) -> Any:
-        return Polygon(name, [(left, 0), (right, 0), (right, 10), (left, 10)], sides)
+    def strip(name: str, start: float, end: float, **sides: int) -> Any:
+        return Polygon(name, [(start, 0), (end, 0), (end, 10), (start, 10)], sides)
 
     sheets = [strip(f"s{k}", 0.01 + 0.36 * k, 0.36 * (k + 1)) for k in range(6)]
     mesh = draw([strip("varnish", 0, 2.17, left=3, right=1), *sheets], "mm")
     steel = {"conductivity": 2e6, "relative_permeability": 4000}
-    regions = {f"s{k}": steel for k in range(6)} | {"varnish": {}}
+    regions: Any = {f"s{k}": steel for k in range(6)} | {"varnish": {}}
     sides = {"left": {"potential": 0}, "right": {"potential": 2.1e-3}}
     return {"unknowns": qf.EddyCurrent(mesh, regions, None, sides).solve(1e3).unknowns}
 
@@ -86,7 +86,7 @@ def ripple() -> Record:
 
     warnings.simplefilter("ignore", qf.AccuracyWarning)
     mesh = qf.geometry.draw([qf.geometry.Disc("wire", (0, 0), 1)], "mm")
-    field = [[0, 0], [1, 1], [2, 0.99], [3, 1], [4, 0.99], [5, 1]]
+    field: Any = [[0, 0], [1, 1], [2, 0.99], [3, 1], [4, 0.99], [5, 1]]
     model = qf.Superconductor(mesh, {"wire": {"critical_current_density": 1e8}}, field)
     return {"unknowns": model.solve(5).unknowns}
 
@@ -120,7 +120,8 @@ def _ratio(name: str, first: Record, second: Record, target: str) -> Row:
 
 def rows(folder: Path) -> Iterator[Row]:
     found = measure(ratios)
-    yield _ratio("25 wires, all driven over one driven", *found["drives"], "<= 1.5")
+    every, one = found["drives"]
+    yield _ratio("25 wires, all driven over one driven", every, one, "<= 1.5")
     for kind, run in zip(("with", "without"), found["meshing"], strict=True):
         yield Row(f"a million graded cells, {kind} the estimate: s", run["seconds"], "", "")
     demo = partial(command, "demo", "coil-over-plate", "--out", folder)

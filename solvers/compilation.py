@@ -2,7 +2,8 @@
 
 FFCx trusts whatever it finds in its folder. So each form is compiled in a private one, its files
 are moved into the cache, and last comes a record of their checksums. Whatever lacks a record, or
-fails it, is compiled again. No locks are needed, which some cluster file systems lack.
+fails it, is compiled again. No locks are needed, which some cluster file systems lack. Each form
+has a folder of its own, since FFCx lists the whole folder whenever it loads one.
 """
 
 import json
@@ -50,11 +51,11 @@ def _cached[T](
 ) -> T:
     """Call `build` with JIT options whose folder holds the subject whole, or nothing."""
     settings = dtype, get_options(), jit.get_options(), sysconfig.get_config_vars("SOABI", "CFLAGS")
-    record = f"{compute_signature([subject], str(settings))}.json"
+    record = _cache() / compute_signature([subject], str(settings)) / "checksums.json"
 
     def choose_folder() -> tuple[Path, bool]:
-        if _is_whole(_cache() / record):
-            return _cache(), False
+        if _is_whole(record):
+            return record.parent, False
         _cache().mkdir(parents=True, exist_ok=True)
         return Path(tempfile.mkdtemp(prefix="compiling-", dir=_cache())), True
 
@@ -94,11 +95,12 @@ def _is_whole(record: Path) -> bool:
     return False
 
 
-def _publish(private: Path, record: str) -> None:
+def _publish(private: Path, record: Path) -> None:
     names = [name for name in os.listdir(private) if name.endswith((".so", ".c", ".cached"))]
-    (private / record).write_text(json.dumps(_checksums(private, names)))
-    for name in (*names, record):
-        (private / name).replace(private.parent / name)
+    (private / record.name).write_text(json.dumps(_checksums(private, names)))
+    record.parent.mkdir(exist_ok=True)
+    for name in (*names, record.name):
+        (private / name).replace(record.parent / name)
 
 
 def _require_compiler() -> None:

@@ -1,5 +1,7 @@
 """A linear image g(u) of a function at quadrature points, and the matrices that laws of it make."""
 
+from functools import cached_property
+
 import basix.ufl
 import numpy as np
 from scipy import sparse
@@ -14,6 +16,10 @@ from quasiflux.solvers.variables import Unknown
 
 import ufl
 from dolfinx import fem
+
+_FEW_DOFS = 3
+"""With no more in a cell, one sparse product assembles four times faster than the compiled form.
+With more it would take too much memory."""
 
 
 class Pointwise:
@@ -52,8 +58,9 @@ class Pointwise:
         dq = ufl.Measure("dx", mesh.domain)
         self._form = compiled(ufl.inner(self._derivative * g_u, g_v) * dq)
         self._target = fem.create_matrix(self._form)
-        self._size = shape[1]
-        self._latest: assembly.Matrix | None = None
+        self._dofs = dofs
+        self._pattern = assembly.local_matrix(self._target, (shape[1],) * 2)
+        self._pairs = [(i, j) for i in range(self.dim) for j in range(i + 1)]
 
     def values(self, u: np.ndarray) -> np.ndarray:
         return (self.image @ u).reshape(self.dim, -1)
@@ -80,7 +87,7 @@ class Pointwise:
 
     def on_own_pattern(self, matrix: assembly.Matrix) -> assembly.Matrix:
         """A matrix with zeros wherever only ours have entries, so that sums merge no patterns."""
-        own = self.matrix(0.0) if self._latest is None else self._latest
+        own = self._pattern
         if assembly.same_pattern(own, matrix):
             return matrix
         marks = sparse.csr_array((np.full(own.nnz, 1j), own.indices, own.indptr), own.shape)
@@ -93,18 +100,44 @@ class Pointwise:
         right: np.ndarray | None = None,
     ) -> assembly.Matrix:
         """∫ D g(u)·g(v) for D = scalar I + sym(left ⊗ right)."""
+        values = np.zeros((len(self._pairs), len(self.weights)))
+        for row, (i, j) in zip(values, self._pairs, strict=True):
+            row += scalar if i == j else 0.0
+            if left is not None and right is not None:
+                row += (
+                    left[i] * right[j] if i == j else (left[i] * right[j] + left[j] * right[i]) / 2
+                )
+        if self._dofs.shape[1] <= _FEW_DOFS:
+            pattern = self._pattern.indices, self._pattern.indptr
+            return sparse.csr_array(
+                (self._tabulated @ values.ravel(), *pattern), self._pattern.shape
+            )
         entries = self._derivative.x.array.reshape(-1, self.dim, self.dim)
-        for i in range(self.dim):
-            for j in range(i + 1):
-                value = scalar if i == j else 0.0
-                if left is not None and right is not None:
-                    outer = left[i] * right[j]
-                    value = value + outer if i == j else (outer + left[j] * right[i]) / 2
-                entries[self._slots, i, j] = entries[self._slots, j, i] = value
+        for row, (i, j) in zip(values, self._pairs, strict=True):
+            entries[self._slots, i, j] = entries[self._slots, j, i] = row
         self._target.data[:] = 0
         fem.assemble_matrix(self._target, self._form)
-        self._latest = assembly.local_matrix(self._target, (self._size,) * 2, self._latest)
-        return self._latest
+        return assembly.local_matrix(self._target, self._pattern.shape, self._pattern)
+
+    @cached_property
+    def _tabulated(self) -> sparse.csc_array:
+        """The matrix from the entries of D at all points to those of the assembled form."""
+        pattern, count = self._pattern, self._dofs.shape[1]
+        places = sparse.csr_array(
+            (np.arange(pattern.nnz), pattern.indices, pattern.indptr), pattern.shape
+        )
+        rows, columns = np.repeat(self._dofs, count, axis=1), np.tile(self._dofs, count)
+        found = places[rows.ravel(), columns.ravel()] if len(rows) else rows
+        found = np.repeat(found.reshape(rows.shape), self.per_cell, axis=0).astype(np.int32)
+        images = self.image.data.reshape(self.dim, -1, count)
+        weighted = images * self.weights[:, None]
+        products = np.empty((len(self._pairs), len(self.weights), count, count))
+        for product, (i, j) in zip(products, self._pairs, strict=True):
+            np.einsum("pa,pb->pab", weighted[i], images[j], out=product)
+            product += product.transpose(0, 2, 1) if i != j else 0.0
+        starts = np.arange(0, products.size + 1, count**2, dtype=np.int32)
+        entries = products.ravel(), np.tile(found.ravel(), len(self._pairs)), starts
+        return sparse.csc_array(entries, (pattern.nnz, len(starts) - 1))
 
 
 def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
