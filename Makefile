@@ -1,6 +1,8 @@
 VENV ?= .venv
 PY := $(abspath $(VENV))/bin/python
 export SCALAR PYTHON
+# Without cached bytecode, every process that a test or a benchmark starts takes 0.5 s longer.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: setup demo test test-long test-complex test-mpi lint bench reference verification
 

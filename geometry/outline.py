@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 
 import numpy as np
-from scipy.interpolate import BarycentricInterpolator
+from numpy.polynomial import polynomial
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
@@ -49,8 +49,10 @@ class Outline:
     def points(self, along: np.ndarray, derivative: int = 0) -> np.ndarray:
         """Positions, or their derivatives, at parameters from 0 to 1: (edge, point, coordinate)."""
         count = self.nodes.shape[1]
-        shapes = BarycentricInterpolator(np.linspace(0, 1, count), np.eye(count), rng=0)
-        return (shapes.derivative(along, derivative) if derivative else shapes(along)) @ self.nodes
+        powers = np.linalg.inv(polynomial.polyvander(np.linspace(-1, 1, count), count - 1))
+        shapes = polynomial.polyval(2 * along - 1, polynomial.polyder(powers, derivative, 2)).T
+        start = self.nodes[:, :1]  # Differences keep their digits on a short edge.
+        return shapes @ (self.nodes - start) + (0 if derivative else start)
 
     def dofs(self, space: fem.FunctionSpace) -> np.ndarray:
         """The local dofs of a space on these edges, ends included. Collective."""

@@ -65,7 +65,7 @@ def _native_pays(operator: Operator, numbering: Numbering, solves: int) -> bool:
         return False
     if solves < np.sqrt(size) / 20:
         return False
-    dense = float(ordering.nearly_full(substituted(operator, numbering), numbering).sum())
+    dense = float(ordering.nearly_full(operator, numbering).sum())
     return solves >= np.sqrt(size) / 20 + dense**3 / (135 * size)
 
 

@@ -19,7 +19,7 @@ _FULL_ROW = 200
 
 def nearly_full(operator: Operator, numbering: Numbering) -> np.ndarray:
     """Which unknowns couple to very many others. They come last, and form one dense front."""
-    index = numbering.with_hidden
+    index = numbering.with_hidden[: operator.assembled.shape[0]]
     counts = np.bincount(index + 1, np.diff(operator.assembled.indptr), numbering.size + 1)
     is_full = counts > _FULL_ROW
     for term in operator.dense:

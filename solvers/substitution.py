@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from quasiflux.core import mpi
-from quasiflux.solvers.assembly import Matrix
 from quasiflux.solvers.numbering import Numbering
 from quasiflux.solvers.operators import DenseTerm, Operator, Shared
 
@@ -18,18 +17,15 @@ def substituted(operator: Operator, numbering: Numbering) -> Operator:
     """
     matrix, dense = operator.assembled, operator.dense
     if numbering.onward is not None:
-        matrix = _transformed(matrix, numbering.sums)
+        matrix = (numbering.sums.T @ matrix @ numbering.sums).tocsr()
         dense = tuple(_widened(term, numbering.onward) for term in dense)
     if numbering.interpolation:
-        own = sparse.eye_array(matrix.shape[0])
-        matrix = _transformed(matrix, sparse.hstack([own, numbering.interpolation.weights], "csr"))
+        weights = numbering.interpolation.weights
+        matrix = sparse.hstack([matrix, matrix @ weights], "csr")
+        matrix = sparse.vstack([matrix, weights.T.tocsr() @ matrix], "csr")
+    if matrix is not operator.assembled:
+        matrix.sort_indices()
     return Operator(matrix, dense)
-
-
-def _transformed(matrix: Matrix, change: Matrix) -> Matrix:
-    product = change.T.tocsr() @ (matrix @ change)
-    product.sort_indices()
-    return product
 
 
 def _widened(term: DenseTerm, onward: np.ndarray) -> DenseTerm:

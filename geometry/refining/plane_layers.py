@@ -51,7 +51,7 @@ def add_layers(
     skin = _carry_layers(borders, twins, resolution)
     if not skin.any():
         return mesh
-    surface = KDTree(twins.with_images(along[skin].reshape(-1, 2)))
+    surface = KDTree(twins.with_images(along[skin].reshape(-1, 2)), compact_nodes=False)
     on_skin = twins.with_vertices(np.unique(borders.vertices[skin]))
     touching = np.isin(mesh.cells, on_skin) & np.isin(mesh.cell_tags, layered)[:, None]
     bridges = touching[:, reference.EDGES].all(axis=2)

@@ -7,7 +7,6 @@ but at several times the unknowns.
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize
 
 from quasiflux.geometry import reference
 from quasiflux.geometry.refining.curves import blend
@@ -28,6 +27,8 @@ def untangled(mesh: Triangulation) -> Triangulation:
     free = shared[(counts == 2) & (mesh.tags_of(shared) == 0)]
     if not len(free) or (mesh.volumes[near] <= 0).any():
         return mesh
+    from scipy.optimize import minimize  # It takes 0.1 s to load, and is seldom needed.
+
     patch = _Patch(replace(mesh, cells=mesh.cells[near], nodes=mesh.nodes[near]), free)
     options = {"maxiter": _MOST_STEPS, "ftol": 1e-6}
     found = minimize(patch.cost, patch.start, method="L-BFGS-B", jac=True, options=options).x

@@ -199,7 +199,7 @@ class Forces:
             [part.points(along).reshape(-1, 2) for part in parts if len(part)] or [x[:0]]
         )
         if not is_periodic:
-            return KDTree(points).query(x)[0]
+            return KDTree(points, compact_nodes=False).query(x)[0]
         moves = [seam.isometry for seam in self._device.sector.seams]
         copies = [move(points) for each in moves for move in (each, each.inverse)]
         found = KDTree(np.vstack([points, *copies])).query(x)[0]
