@@ -24,8 +24,10 @@ class RealForm(Closing):
     def __init__(
         self, numbering: Numbering, stiffness: Operator, mass: Operator, omega: float
     ) -> None:
-        k, m = stiffness.assembled, -omega * mass.assembled.copy()
         self._size = len(numbering.index)
+        # On several ranks, PETSc needs every diagonal entry to be stored, even a zero.
+        k = (stiffness.assembled + 1j * sparse.eye_array(self._size)).real
+        m = -omega * mass.assembled.copy()
         m.eliminate_zeros()  # Without storage the two parts do not couple, which saves fill.
         copies = tuple(
             replace(term, entries=term.entries.moved(self._size), factor=-term.factor)
