@@ -59,6 +59,10 @@ class SpaceEstimate:
         self._offset, self._parents = 0.0 if of_fine else 1.0, split.parents
         self._lengths = reference.edge_lengths(self._mesh.nodes[: self._mesh.owned]).max(axis=1)
         self._fine_fields = fine.result.fields
+        self._noise = ROUND_OFF * (
+            100 if self._fine_fields.solution.system.problem.nonsmooth else 1
+        )
+        """The change in a value that both meshes give exactly. An interior point leaves more."""
         self._rows = [row for row in fine.rows if row in coarse.rows]
         self._places: dict[str, np.ndarray] = {}
         nearby, spread = ([dict[str, float]() for _ in self._rows] for _ in range(2))
@@ -145,7 +149,7 @@ class SpaceEstimate:
         factor = np.maximum(factor, 0.5 * (name in self._slow))
         if name in self._places and name not in self._spread:
             factor = np.maximum(factor, 1)
-        is_exact = sizes.peak(change) <= ROUND_OFF * sizes.own[name]
+        is_exact = sizes.peak(change) <= self._noise * sizes.own[name]
         floor = self._spread.get(name, least * np.minimum(value, sizes.own[name]))
         error = np.maximum((self._offset + factor) * change, np.where(is_exact, change, floor))
         # An error near the size of the value leaves nothing of that value to rely on.
