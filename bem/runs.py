@@ -40,6 +40,16 @@ class Runs:
     degree: int
     """Of the trace on a run."""
 
+    @property
+    def firsts(self) -> np.ndarray:
+        """Where each run starts in the order."""
+        return np.cumsum(self.counts) - self.counts
+
+    @property
+    def of_edges(self) -> np.ndarray:
+        """The run of each edge in the order."""
+        return np.repeat(np.arange(len(self.counts)), self.counts)
+
 
 def find_runs(edges: Outline, degree: int, surroundings: Surroundings) -> Runs:
     """Halve the smooth chains of edges until each part is short enough. `degree` is the mesh's."""

@@ -9,7 +9,6 @@ from scipy import sparse
 from quasiflux.bem.panels import Panels, gauss
 from quasiflux.bem.runs import Runs, Surroundings, find_runs
 from quasiflux.core import mpi
-from quasiflux.geometry import reference
 from quasiflux.geometry.outline import Outline
 
 from dolfinx import fem
@@ -72,7 +71,7 @@ def _on_runs(
     edges: Outline, runs: Runs, nodes: np.ndarray, dofs: np.ndarray, origin: np.ndarray
 ) -> TraceSpace:
     """The edges and their dofs are in the order of the runs. On a run, t follows the arc length."""
-    run, firsts = reference.ragged(runs.counts)[0], np.cumsum(runs.counts) - runs.counts
+    run, firsts = runs.of_edges, runs.firsts
     lengths = Panels.through(edges.nodes - origin, dofs, nodes).lengths
     reached = np.cumsum(lengths) - (np.cumsum(lengths) - lengths)[firsts][run]
     spans = 2 * np.c_[reached - lengths, reached] / np.add.reduceat(lengths, firsts)[run, None] - 1
@@ -121,7 +120,7 @@ def _within(spans: np.ndarray, t: np.ndarray) -> np.ndarray:
 
 def _fitted(edges: Outline, spans: np.ndarray, runs: Runs, origin: np.ndarray) -> np.ndarray:
     """The powers of the polynomial between the ends of each run that is nearest to its edges."""
-    run, firsts = reference.ragged(runs.counts)[0], np.cumsum(runs.counts) - runs.counts
+    run, firsts = runs.of_edges, runs.firsts
     start = (edges.nodes[firsts, 0] - origin) @ [1, 1j]
     end = (edges.nodes[firsts + runs.counts - 1, -1] - origin) @ [1, 1j]
     powers = np.zeros((len(firsts), runs.degree + 1), dtype=complex)

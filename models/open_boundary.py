@@ -8,6 +8,7 @@ from quasiflux.bem.runs import Surroundings
 from quasiflux.bem.trace_space import MANY_DOFS
 from quasiflux.core.data import Data
 from quasiflux.core.errors import InputError
+from quasiflux.core.given import inputs_of_kind
 from quasiflux.core.inputs import Input
 from quasiflux.core.units import engineering
 from quasiflux.geometry import reference
@@ -64,10 +65,7 @@ def surroundings(
 
 def varies_in_space(table: Input) -> bool:
     """Whether any of its values is a formula or function of position."""
-    values = (
-        each for _, given in table for each in (given if isinstance(given, tuple) else [given])
-    )
-    return any(isinstance(each, Data) and each.in_space for each in values)
+    return any(each.in_space for _, each in inputs_of_kind(Data, table))
 
 
 def diameter(mesh: Mesh) -> float:

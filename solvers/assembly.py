@@ -91,6 +91,15 @@ def same_pattern(a: Matrix, b: Matrix) -> bool:
     return np.array_equal(a.indptr, b.indptr) and np.array_equal(a.indices, b.indices)
 
 
+def with_pattern(matrix: Matrix, other: Matrix) -> Matrix:
+    """A real matrix that also stores a zero wherever only the other has an entry."""
+    if same_pattern(matrix, other):
+        return matrix
+    # A sum drops its zeros, so the entries are held by an imaginary part.
+    marks = sparse.csr_array((np.full(other.nnz, 1j), other.indices, other.indptr), other.shape)
+    return (matrix + marks).real
+
+
 def shifted(stiffness: Matrix, shift: complex, mass: Matrix) -> Matrix:
     """stiffness + shift * mass, without merging patterns if they are the same."""
     if not same_pattern(stiffness, mass):

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from quasiflux.core.progress import progress
+from quasiflux.solvers.assembly import with_pattern
 from quasiflux.solvers.linear import Closing, LinearSolver
 from quasiflux.solvers.numbering import Numbering
 from quasiflux.solvers.operators import Operator
@@ -26,7 +27,7 @@ class RealForm(Closing):
     ) -> None:
         self._size = len(numbering.index)
         # On several ranks, PETSc needs every diagonal entry to be stored, even a zero.
-        k = (stiffness.assembled + 1j * sparse.eye_array(self._size)).real
+        k = with_pattern(stiffness.assembled, sparse.eye_array(self._size, format="csr"))
         m = -omega * mass.assembled.copy()
         m.eliminate_zeros()  # Without storage the two parts do not couple, which saves fill.
         copies = tuple(

@@ -103,8 +103,7 @@ class Sizes:
             name: self.peak(self.result[self.goal.parts.get(name, name)]) for name in self.result
         }
         for pattern, span in self.goal.spans(self.result).items():
-            names = [pattern] if pattern in peaks else matching(peaks, [pattern])
-            peaks |= dict.fromkeys(names, np.array(span))
+            peaks |= dict.fromkeys(_named(peaks, pattern), np.array(span))
         return self._largest_alike(peaks, _vector_of)
 
     @cached_property
@@ -115,7 +114,7 @@ class Sizes:
         around = {n: np.maximum(self.peak(size), self.own[n]) for n, size in self.nearby.items()}
         sizes |= self._largest_alike(around, _vector_of)
         for pattern, scale in self.goal.scales(self.result).items():
-            names = [pattern] if pattern in sizes else matching(sizes, [pattern])
+            names = _named(sizes, pattern)
             sizes |= {name: np.maximum(sizes[name], self.peak(scale)) for name in names}
         return sizes
 
@@ -137,6 +136,11 @@ class Sizes:
     def reference(self, name: str, change: np.ndarray) -> np.ndarray:
         """What to divide an error by."""
         return np.where(self.is_noise(name, change), self.natural[name], self.own[name]) + 1e-300
+
+
+def _named(sizes: Errors, pattern: str) -> list[str]:
+    """Like `matching`, but a plain name is looked up and not compared with thousands of others."""
+    return [pattern] if pattern in sizes else matching(sizes, [pattern])
 
 
 def _vector_of(name: str) -> str:

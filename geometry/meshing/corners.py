@@ -25,7 +25,7 @@ class Corner:
     """Infinite where the solution is smooth."""
     sharp: bool
     """Whether a curve kinks, ends or changes its condition here."""
-    is_mirrored: bool = False
+    is_mirrored: bool
     """Whether the curves meet a free outline at right angles, so that nothing happens here."""
 
 

@@ -155,7 +155,7 @@ def _is_simple(recipe: Recipe) -> bool:
 
 
 def _is_large(recipe: Recipe, sizes: Sizes) -> bool:
-    """Whether to halve a coarser mesh, which takes a third of the time that gmsh would."""
+    """Whether to halve a coarser mesh, which takes about half the time that gmsh would."""
     draft = recipe.coarse
     fewest = max(_MANY_CELLS, 8 * len(draft.cells))
     return draft.dim == 2 and not recipe.prescribed and sizes.cells(draft) > fewest

@@ -21,8 +21,9 @@ def on_curves(mesh: Triangulation, nearest: Nearest, order: int) -> Triangulatio
     for tag in np.unique(tags[tags > 0]).tolist():
         points = inner[tags == tag]
         shifts[tags == tag] = nearest(tag, points.reshape(-1, 2)).reshape(points.shape) - points
+    fading = blend(order)
     while True:
-        nodes = raised.nodes + blend(order) @ shifts.reshape(len(keys), -1, 2)
+        nodes = raised.nodes + fading @ shifts.reshape(len(keys), -1, 2)
         bent, is_moved = replace(raised, nodes=nodes, nearest=nearest), shifts.any(axis=(2, 3))
         moved = np.flatnonzero(is_moved.any(axis=1))
         folded = moved[replace(bent, nodes=nodes[moved]).folded()] if len(moved) else moved

@@ -35,7 +35,7 @@ def without_small_legs(schedule: Schedule, field: np.ndarray, kept: np.ndarray) 
 
     `field` is given at the schedule's grid.
     """
-    marks = np.unique([0, *(1 + np.array(_turns(field[1:]), dtype=int)), len(field) - 1])
+    marks = np.unique([0, *(1 + np.array(turning_rows(field[1:]), dtype=int)), len(field) - 1])
     is_large = np.abs(np.diff(field[marks])) > _SMALL_LEG * np.ptp(field)
     stays = np.repeat(is_large, np.diff(marks))
     stays[marks[1:] - 1] = True
@@ -43,7 +43,7 @@ def without_small_legs(schedule: Schedule, field: np.ndarray, kept: np.ndarray) 
     return Schedule.of(np.r_[0, schedule.grid[1:][stays]], schedule.restarts)
 
 
-def _turns(field: np.ndarray) -> list[int]:
+def turning_rows(field: np.ndarray) -> list[int]:
     """The rows at which a field that starts from 0 turns round, and that of its last change."""
     rises = np.diff(np.r_[0, field])
     moving = np.flatnonzero(rises)
@@ -56,7 +56,7 @@ def loss_of_ripple(field: np.ndarray, dissipated: np.ndarray) -> float | None:
     Both halves of such a cycle lose the same. On a mesh, the one that returns to the highest field
     lets a little flux into the critical zone below, so the other one counts twice.
     """
-    turns, tolerance = _turns(field), 1e-3 * np.abs(field).max()
+    turns, tolerance = turning_rows(field), 1e-3 * np.abs(field).max()
     for k in reversed(range(len(turns) - 2)):
         first, middle, last = field[turns[k : k + 3]]
         if abs(last - first) <= tolerance:
@@ -71,7 +71,7 @@ def loss_of_ripple(field: np.ndarray, dissipated: np.ndarray) -> float | None:
 
 def loss_per_cycle(field: np.ndarray, dissipated: np.ndarray) -> float | None:
     """Between the last two equal peaks, or twice that between two opposite ones."""
-    turns, tolerance = _turns(field), 1e-3 * np.abs(field).max()
+    turns, tolerance = turning_rows(field), 1e-3 * np.abs(field).max()
     for halves, sign in ((2, 1), (1, -1)):
         for first, last in reversed(list(zip(turns, turns[halves:], strict=False))):
             if abs(field[last] - sign * field[first]) <= tolerance:

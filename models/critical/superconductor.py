@@ -286,9 +286,7 @@ def _leak(is_bean: bool, result: Result) -> dict[str, float]:
     applied = result["applied_field"]
     if is_bean and cycles.loss_of_ripple(applied, result["dissipated_energy"]) is not None:
         return {}
-    rises = np.diff(np.r_[0, applied])
-    moving = np.flatnonzero(rises)
-    first_turn = moving[:-1][np.diff(np.sign(rises[moving])) != 0][0]
+    first_turn = cycles.turning_rows(applied)[0]
     depths = np.abs(result["trapped_field"]).max() / (np.ptp(applied[first_turn:]) / 2)
     return {"loss_per_cycle": min(3e-4 * depths**2, 1) * result["loss_per_cycle"]}
 

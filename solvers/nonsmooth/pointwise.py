@@ -87,11 +87,7 @@ class Pointwise:
 
     def on_own_pattern(self, matrix: assembly.Matrix) -> assembly.Matrix:
         """A matrix with zeros wherever only ours have entries, so that sums merge no patterns."""
-        own = self._pattern
-        if assembly.same_pattern(own, matrix):
-            return matrix
-        marks = sparse.csr_array((np.full(own.nnz, 1j), own.indices, own.indptr), own.shape)
-        return (matrix + marks).real
+        return assembly.with_pattern(matrix, self._pattern)
 
     def matrix(
         self,
